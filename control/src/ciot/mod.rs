@@ -1,0 +1,1 @@
+//! Re-establishment for control-plane CIoT.

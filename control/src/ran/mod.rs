@@ -1,0 +1,1 @@
+//! The node's and the UE's security contexts.

@@ -1,0 +1,1 @@
+//! NGAP and S1AP.

@@ -1,0 +1,117 @@
+//! The burst call, and the choice of a back end for it.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::{Job, portable};
+
+/// An implementation of the algorithms. All give the same bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Backend {
+    /// AVX-512 with VAES, VPCLMULQDQ, GFNI and VBMI2: Ice Lake, Zen 4 and later.
+    Avx512,
+    /// AVX2 with AES-NI and PCLMULQDQ, and VAES where present.
+    Avx2,
+    /// Plain Rust and library code, for any CPU.
+    Portable,
+}
+
+/// A back end that cannot be used.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum BackendError {
+    /// No back end has this name.
+    #[error("unknown back end {0:?}: use one of auto, avx512, avx2, portable")]
+    Unknown(String),
+    /// The CPU lacks instructions that the back end needs.
+    #[error("this CPU cannot run the {0} back end")]
+    Unsupported(Backend),
+}
+
+impl Backend {
+    const ALL: [Self; 3] = [Self::Avx512, Self::Avx2, Self::Portable];
+
+    /// The back ends that this CPU can run, fastest first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        Self::ALL.into_iter().filter(|it| it.is_available())
+    }
+
+    /// The fastest back end that this CPU can run.
+    pub fn best() -> Self {
+        Self::available().next().unwrap_or(Self::Portable)
+    }
+
+    /// Whether this CPU can run the back end.
+    pub fn is_available(self) -> bool {
+        self == Self::Portable
+    }
+
+    /// The name, as the command line spells it.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Avx512 => "avx512",
+            Self::Avx2 => "avx2",
+            Self::Portable => "portable",
+        }
+    }
+}
+
+impl fmt::Display for Backend {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// Reads a back end's name, or `auto` for [`Backend::best`].
+impl FromStr for Backend {
+    type Err = BackendError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let name = text.trim().to_ascii_lowercase();
+        let named = Self::ALL.into_iter().find(|it| it.name() == name);
+        named
+            .or_else(|| (name == "auto").then(Self::best))
+            .ok_or_else(|| BackendError::Unknown(text.to_owned()))
+    }
+}
+
+/// Protects and unprotects bursts of PDUs. Keep one for each thread: its calls never allocate.
+#[derive(Debug)]
+pub struct Engine {
+    backend: Backend,
+}
+
+impl Engine {
+    /// An engine on the given back end.
+    pub fn new(backend: Backend) -> Result<Self, BackendError> {
+        if !backend.is_available() {
+            return Err(BackendError::Unsupported(backend));
+        }
+        Ok(Self { backend })
+    }
+
+    /// The back end in use.
+    pub fn backend(&self) -> Backend {
+        self.backend
+    }
+
+    /// Writes each PDU's MAC-I, then ciphers it. Jobs may mix keys, algorithms and lengths.
+    pub fn protect(&mut self, jobs: &mut [Job<'_>]) {
+        jobs.iter_mut().for_each(portable::protect);
+    }
+
+    /// Deciphers each PDU, then checks its MAC-I. [`Job::is_accepted`] gives the verdicts.
+    pub fn unprotect(&mut self, jobs: &mut [Job<'_>]) {
+        jobs.iter_mut().for_each(portable::unprotect);
+    }
+}
+
+/// An engine on [`Backend::best`].
+impl Default for Engine {
+    fn default() -> Self {
+        Self {
+            backend: Backend::best(),
+        }
+    }
+}

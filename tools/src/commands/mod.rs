@@ -1,0 +1,14 @@
+//! One module a command.
+
+pub mod bench;
+pub mod decide;
+pub mod decrypt;
+pub mod demo;
+pub mod nas;
+pub mod pdcp;
+pub mod replay;
+pub mod run;
+pub mod sample_config;
+pub mod scenario;
+pub mod ue;
+pub mod upf;

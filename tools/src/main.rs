@@ -1,0 +1,5 @@
+//! The `upsec` command.
+
+fn main() -> std::process::ExitCode {
+    upsec::cli::main()
+}
