@@ -1,17 +1,27 @@
 //! The command line, and the exit status.
 
+use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use upsec_dataplane::crypto::{Backend, BackendError};
 
 use crate::commands::{
     bench, decide, decrypt, demo, nas, pdcp, replay, run, sample_config, scenario, ue, upf,
 };
+use crate::terminal::{self, ClosedPipe};
+
+const EXAMPLES: &str = "\
+Examples:
+  upsec demo
+  upsec replay core.pcap --out f1u.pcap --keys-out keys.toml
+  upsec decrypt f1u.pcap --keys keys.toml --out plain.pcap
+
+Exit status: 0 done, 1 failed, 2 wrong usage.";
 
 /// The user-plane security of a 5G or LTE base station.
 #[derive(Debug, Parser)]
-#[command(name = "upsec", version)]
+#[command(name = "upsec", version, after_help = EXAMPLES)]
 struct Cli {
     #[command(flatten)]
     global: Global,
@@ -21,6 +31,7 @@ struct Cli {
 
 /// The options that every command takes.
 #[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Global options")]
 pub struct Global {
     /// The crypto back end: auto, avx512, avx2 or portable
     #[arg(long, global = true, default_value = "auto")]
@@ -28,7 +39,15 @@ pub struct Global {
     /// Print one JSON object on standard output, and nothing else there
     #[arg(long, global = true)]
     pub json: bool,
+    /// Log more on standard error; repeat for still more
+    #[arg(long, short, global = true, action = clap::ArgAction::Count)]
+    pub verbose: u8,
 }
+
+/// A mistake on the command line that clap cannot see. It gives exit status 2.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct UsageError(pub String);
 
 // Each command's help is the doc comment of its `Args`.
 #[derive(Debug, Subcommand)]
@@ -45,19 +64,26 @@ enum Command {
     Ue(ue::Args),
     Upf(upf::Args),
     SampleConfig(sample_config::Args),
+    /// Print the script that completes upsec's commands and options in a shell
+    #[command(after_help = "Example:\n  source <(upsec completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 pub fn main() -> ExitCode {
     match dispatch(Cli::parse()) {
         Ok(()) => ExitCode::SUCCESS,
+        Err(error) if ClosedPipe::caused(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("upsec: {error:#}");
-            ExitCode::FAILURE
+            terminal::note(terminal::harmless(&format!("upsec: {error:#}")));
+            ExitCode::from(if error.is::<UsageError>() { 2 } else { 1 })
         }
     }
 }
 
 fn dispatch(Cli { global, command }: Cli) -> anyhow::Result<()> {
+    terminal::start_logging(global.verbose);
     if !global.backend.is_available() {
         return Err(BackendError::Unsupported(global.backend).into());
     }
@@ -74,5 +100,13 @@ fn dispatch(Cli { global, command }: Cli) -> anyhow::Result<()> {
         Command::Ue(args) => ue::run(args, &global),
         Command::Upf(args) => upf::run(args, &global),
         Command::SampleConfig(args) => sample_config::run(args, &global),
+        Command::Completions { shell } => print_completions(shell),
     }
+}
+
+fn print_completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
+    // The generator panics on a failed write, so it writes to memory.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "upsec", &mut script);
+    Ok(terminal::Stream.write_all(&script)?)
 }

@@ -1,1 +1,11 @@
-//! Text files in, whole files out.
+//! Text files in, however they were saved; whole files out.
+
+mod output;
+mod text;
+mod toml_file;
+mod values;
+
+pub use output::OutputFile;
+pub use text::{decode_text, read_text};
+pub use toml_file::TomlFile;
+pub use values::{Hex, HexError, Parsed, parse_hex};

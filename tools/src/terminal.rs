@@ -1,1 +1,0 @@
-//! What the user sees: tables, progress and errors.

@@ -1,0 +1,147 @@
+//! What the user sees: results on standard output; warnings, logs and progress on standard error.
+//!
+//! Nothing here lets a control character through, so text from a capture or a file stays text.
+
+mod progress;
+mod table;
+
+use std::borrow::Cow;
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+
+use anyhow::Context;
+use serde::Serialize;
+use tracing::level_filters::LevelFilter;
+
+pub use progress::{byte_progress, step_progress};
+pub use table::Table;
+
+/// Prints `text` and a newline. Once the reader has closed the pipe this does nothing, so that the
+/// command still finishes its files and gives its own exit status.
+pub fn print(text: impl Display) -> anyhow::Result<()> {
+    let text = harmless_lines(&text.to_string());
+    match progress::suspend(|| writeln!(io::stdout(), "{text}")) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        result => result.context("cannot write to standard output"),
+    }
+}
+
+/// Prints `value` as one line of JSON.
+pub fn print_json(value: &impl Serialize) -> anyhow::Result<()> {
+    print(serde_json::to_string(value)?)
+}
+
+/// Tells the user something that is no result, on standard error.
+pub fn note(text: impl Display) {
+    let text = harmless_lines(&text.to_string());
+    // There is nowhere left to report a failure of standard error.
+    let _ = progress::suspend(|| writeln!(io::stderr(), "{text}"));
+}
+
+/// Prints a warning as one line on standard error.
+pub fn warn(text: impl Display) {
+    note(format_args!(
+        "upsec: warning: {}",
+        harmless(&text.to_string())
+    ));
+}
+
+/// `text` with line breaks, escape sequences and changes of writing direction spelt out as
+/// `\uXXXX`, which also means the same inside a JSON string.
+pub fn harmless(text: &str) -> Cow<'_, str> {
+    let is_harmful =
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    if !text.contains(is_harmful) {
+        return text.into();
+    }
+    let spell = |c| match is_harmful(c) {
+        true => format!("\\u{:04x}", u32::from(c)),
+        false => c.to_string(),
+    };
+    text.chars().map(spell).collect()
+}
+
+/// "1 packet" or "2 packets", for a noun with a regular plural.
+pub fn counted(count: u64, noun: &str) -> String {
+    let ending = if count == 1 { "" } else { "s" };
+    format!("{} {noun}{ending}", indicatif::HumanCount(count))
+}
+
+/// Standard output for a command whose only work is to stream to it. A write to a closed pipe
+/// fails with [`ClosedPipe`], which ends the program quietly.
+#[derive(Debug)]
+pub struct Stream;
+
+/// The reader of standard output has gone away, as `head` does.
+#[derive(Debug, thiserror::Error)]
+#[error("standard output was closed")]
+pub struct ClosedPipe;
+
+impl ClosedPipe {
+    /// Whether `error` comes from a [`Stream`] without a reader.
+    pub fn caused(error: &anyhow::Error) -> bool {
+        error
+            .chain()
+            .filter_map(|cause| cause.downcast_ref::<io::Error>()?.get_ref())
+            .any(|cause| cause.is::<Self>())
+    }
+}
+
+impl Write for Stream {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        io::stdout().write(bytes).map_err(name_stdout)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        io::stdout().flush().map_err(name_stdout)
+    }
+}
+
+/// Sends `tracing` events to standard error: warnings, and one level more for each `--verbose`.
+pub fn start_logging(verbosity: u8) {
+    let level = match verbosity {
+        0 => LevelFilter::WARN,
+        1 => LevelFilter::INFO,
+        2 => LevelFilter::DEBUG,
+        _ => LevelFilter::TRACE,
+    };
+    tracing_subscriber::fmt()
+        .with_max_level(level)
+        .with_target(false)
+        .with_ansi(io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none())
+        .with_writer(io::stderr)
+        .log_internal_errors(false)
+        .without_time()
+        .init();
+}
+
+fn harmless_lines(text: &str) -> String {
+    let lines: Vec<_> = text.split('\n').map(harmless).collect();
+    lines.join("\n")
+}
+
+fn name_stdout(error: io::Error) -> io::Error {
+    match error.kind() {
+        kind @ io::ErrorKind::BrokenPipe => io::Error::new(kind, ClosedPipe),
+        kind => io::Error::new(kind, format!("cannot write to standard output: {error}")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn control_characters_are_spelt_out() {
+        assert_eq!(harmless("München 東京"), "München 東京");
+        assert_eq!(harmless("a\x1b[2J\n\u{202e}"), r"a\u001b[2J\u000a\u202e");
+    }
+
+    #[test]
+    fn json_keeps_its_meaning() {
+        let text = "\x07\x7f\u{9b}\u{2066}\\";
+        let json = harmless(&serde_json::to_string(text).unwrap()).into_owned();
+        assert!(json.chars().all(|c| c.is_ascii_graphic()), "{json}");
+        assert_eq!(serde_json::from_str::<String>(&json).unwrap(), text);
+    }
+}

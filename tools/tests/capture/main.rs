@@ -1,0 +1,6 @@
+//! Captures in and out, `upsec pdcp`, `upsec decrypt`, and what all commands share.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod command_line;
