@@ -1,0 +1,42 @@
+//! Conversions to the inputs of the derivation library, and derivations that it has no name for.
+
+use oxirush_security::kdf::{build_s, kdf};
+use oxirush_security::{AccessKeyCount, CipheringAlgorithm, IntegrityAlgorithm, NasCount};
+use upsec_dataplane::crypto::{Cipher, Integrity};
+use zeroize::Zeroizing;
+
+use super::KeyError;
+
+/// An FC that no derivation of TS 33.401 or 33.501 uses. A label keeps our own ones apart.
+const FC_OUTSIDE_THE_STANDARD: u8 = 0xf0;
+
+/// The generic function of TS 33.220 B.2, for the keys that are outside the standard.
+pub(super) fn labelled(key: &[u8; 32], label: &str, input: &[u8]) -> Zeroizing<[u8; 32]> {
+    let message = build_s(FC_OUTSIDE_THE_STANDARD, &[label.as_bytes(), input]);
+    kdf(key, &message.expect("labels and inputs are short"))
+}
+
+pub(super) fn cipher(cipher: Cipher) -> CipheringAlgorithm {
+    cipher.id().try_into().expect("both know algorithms 0 to 3")
+}
+
+pub(super) fn integrity(integrity: Integrity) -> IntegrityAlgorithm {
+    let id = integrity.id();
+    id.try_into().expect("both know algorithms 0 to 3")
+}
+
+pub(super) fn nas_count(count: u32) -> Result<NasCount, KeyError> {
+    NasCount::new(count).map_err(|_| KeyError::OutOfRange {
+        field: "NAS COUNT",
+        value: count.into(),
+        max: (1 << 24) - 1,
+    })
+}
+
+/// 2^32 − 1 stands in for the COUNT after a change of key in handover (TS 33.501 6.9.2.3.3).
+pub(super) fn node_key_count(count: u32) -> Result<AccessKeyCount, KeyError> {
+    match count {
+        u32::MAX => Ok(AccessKeyCount::Handover),
+        _ => nas_count(count).map(AccessKeyCount::Nas),
+    }
+}
