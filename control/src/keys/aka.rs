@@ -1,9 +1,11 @@
 //! Authentication and key agreement with Milenage (TS 33.102 6.3, TS 35.206): from K to the core's keys.
 
 use oxirush_security::milenage::{Amf, Auts, K, Milenage, Op, Opc, Res, Sqn};
-use oxirush_security::{Autn, Ck, Ik, Rand, nas_5gs, nas_eps};
+use oxirush_security::{Autn, Ck, Ik, Rand, nas_5gs};
+use zeroize::Zeroizing;
 
-use super::{Kamf, Kasme, Kausf, KeyError, Plmn};
+use super::{Kamf, Kasme, Kausf, KeyError, kdf};
+use crate::policy::Plmn;
 
 /// A subscriber's K and OPc, as the USIM and the home network hold them.
 #[derive(Clone, Debug)]
@@ -106,7 +108,7 @@ impl Authentication {
 
     /// The response in 5G (TS 33.501 A.4). Compare it in constant time.
     pub fn res_star(&self, serving: Plmn) -> [u8; 16] {
-        let (name, rand) = (serving.serving_network_name(), Rand::new(&self.rand));
+        let (name, rand) = (kdf::network_name(serving), Rand::new(&self.rand));
         let res = self.res.as_octets();
         let res_star = nas_5gs::compute_res_star(&self.ck, &self.ik, name.as_bytes(), &rand, res);
         *res_star.expect(SHORT_INPUTS).as_octets()
@@ -114,13 +116,18 @@ impl Authentication {
 
     /// TS 33.401 A.2.
     pub fn kasme(&self, serving: Plmn) -> Kasme {
-        let autn = Autn::new(&self.autn);
-        Kasme(nas_eps::derive_kasme(&self.ck, &self.ik, serving.0, &autn))
+        // The library's own function refuses a PLMN with digits above 9, which captures do hold.
+        let key = Zeroizing::new([&self.ck.as_octets()[..], self.ik.as_octets()].concat());
+        Kasme::new(*kdf::derive(
+            &key,
+            0x10,
+            [&serving.to_bytes(), &self.autn[..6]],
+        ))
     }
 
     /// TS 33.501 A.2.
     pub fn kausf(&self, serving: Plmn) -> Kausf {
-        let (name, autn) = (serving.serving_network_name(), Autn::new(&self.autn));
+        let (name, autn) = (kdf::network_name(serving), Autn::new(&self.autn));
         let kausf = nas_5gs::derive_kausf(&self.ck, &self.ik, name.as_bytes(), &autn);
         Kausf(kausf.expect(SHORT_INPUTS))
     }

@@ -4,7 +4,8 @@ use oxirush_security::nas_5gs::{self, Supi};
 use oxirush_security::nas_eps;
 use upsec_dataplane::crypto::{Cipher, Integrity, Key};
 
-use super::{KeyError, NextHop, NodeKey, Plmn, System, kdf};
+use super::{KeyError, NextHop, NodeKey, System, kdf};
+use crate::policy::Plmn;
 
 macro_rules! key_256 {
     ($(#[$doc:meta])* $name:ident($inner:ty)) => {
@@ -134,7 +135,7 @@ impl From<Kamf> for CoreKey {
 impl Kausf {
     /// TS 33.501 A.6.
     pub fn kseaf(&self, serving: Plmn) -> Kseaf {
-        let kseaf = nas_5gs::derive_kseaf(&self.0, serving.serving_network_name().as_bytes());
+        let kseaf = nas_5gs::derive_kseaf(&self.0, kdf::network_name(serving).as_bytes());
         Kseaf(kseaf.expect("a serving network name has 32 octets"))
     }
 }

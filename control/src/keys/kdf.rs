@@ -6,14 +6,27 @@ use upsec_dataplane::crypto::{Cipher, Integrity};
 use zeroize::Zeroizing;
 
 use super::KeyError;
+use crate::policy::Plmn;
 
 /// An FC that no derivation of TS 33.401 or 33.501 uses. A label keeps our own ones apart.
 const FC_OUTSIDE_THE_STANDARD: u8 = 0xf0;
 
-/// The generic function of TS 33.220 B.2, for the keys that are outside the standard.
+/// The generic function of TS 33.220 B.2.
+pub(super) fn derive(key: &[u8], fc: u8, parameters: [&[u8]; 2]) -> Zeroizing<[u8; 32]> {
+    kdf(
+        key,
+        &build_s(fc, &parameters).expect("parameters are short"),
+    )
+}
+
+/// A key that is outside the standard.
 pub(super) fn labelled(key: &[u8; 32], label: &str, input: &[u8]) -> Zeroizing<[u8; 32]> {
-    let message = build_s(FC_OUTSIDE_THE_STANDARD, &[label.as_bytes(), input]);
-    kdf(key, &message.expect("labels and inputs are short"))
+    derive(key, FC_OUTSIDE_THE_STANDARD, [label.as_bytes(), input])
+}
+
+/// The serving network name (TS 24.501 9.12.1).
+pub(super) fn network_name(plmn: Plmn) -> String {
+    format!("5G:mnc{:0>3}.mcc{}.3gppnetwork.org", plmn.mnc(), plmn.mcc())
 }
 
 pub(super) fn cipher(cipher: Cipher) -> CipheringAlgorithm {

@@ -3,15 +3,15 @@
 //! Every key is wiped on drop, compared in constant time, and shown only by its `expose`.
 //!
 //! ```
-//! use upsec_control::keys::{CoreKey, Credentials, Plmn};
+//! use upsec_control::keys::{CoreKey, Credentials};
+//! use upsec_control::policy::Plmn;
 //! use upsec_dataplane::crypto::Cipher;
 //!
 //! let usim = Credentials::new([1; 16], [2; 16]);
-//! let plmn: Plmn = "001-01".parse()?;
 //! let network = usim.challenge([3; 16], 32, [0x80, 0]);
 //! let ue = usim.answer(network.rand(), network.autn())?;
 //!
-//! let kamf = CoreKey::from(ue.kamf(plmn, "001010000000001", &[0, 0])?);
+//! let kamf = CoreKey::from(ue.kamf(Plmn::TEST, "001010000000001", &[0, 0])?);
 //! let kgnb = kamf.node_key(0)?;
 //! let kupenc = kgnb.up_cipher_key(Cipher::Nea2);
 //! assert_ne!(kupenc, kgnb.rrc_cipher_key(Cipher::Nea2));
@@ -24,7 +24,6 @@ mod core_key;
 mod kdf;
 mod next_hop;
 mod node_key;
-mod plmn;
 #[cfg(test)]
 mod tests;
 
@@ -33,7 +32,6 @@ pub use cell::Cell;
 pub use core_key::{CoreKey, Kamf, Kasme, Kausf, Kseaf, Mobility};
 pub use next_hop::{Ncc, NextHop, NextHopChain};
 pub use node_key::NodeKey;
-pub use plmn::Plmn;
 
 /// Which of the two hierarchies a key belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -61,9 +59,6 @@ pub enum KeyError {
         /// The largest that the field holds.
         max: u64,
     },
-    /// The text or octets are no PLMN identity.
-    #[error("{0:?} is no PLMN: write MCC and MNC, as in 001-01")]
-    Plmn(String),
     /// The text is no SUPI.
     #[error("{0:?} is no SUPI: write the IMSI's digits, as in 001010000000001")]
     Supi(String),

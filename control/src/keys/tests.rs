@@ -5,6 +5,7 @@ use upsec_dataplane::crypto::{Bearer, Cipher, Integrity, Key};
 
 use super::node_key::{short_mac, short_mac_input};
 use super::*;
+use crate::policy::Plmn;
 
 struct Record(Value);
 
@@ -32,7 +33,7 @@ impl Record {
 
     fn serving(&self) -> Plmn {
         let name = self.text("serving_network_name");
-        Plmn::new(&name[13..16], &name[6..9]).unwrap()
+        [&name[13..16], &name[6..9]].concat().parse().unwrap()
     }
 
     fn authentication(&self) -> Authentication {
@@ -89,7 +90,7 @@ impl Record {
         let nr = || Cell::nr(self.number("pci"), self.number("arfcn"));
         let output: &[u8] = match self.text("kind") {
             "kasme" => {
-                let plmn = Plmn::from_nas_octets(self.bytes("plmn"))?;
+                let plmn = Plmn::from_bytes(self.bytes("plmn"));
                 &{ *self.authentication().kasme(plmn).expose() }
             }
             "kausf" => &{ *self.authentication().kausf(self.serving()).expose() },
@@ -253,8 +254,6 @@ fn bad_inputs_are_named() {
     assert!(message(kamf.node_key(1 << 24).unwrap_err()).contains("NAS COUNT"));
     let to_nr = NodeKey::kenb([0; 32]).for_cell(Cell::nr(1, 1).unwrap());
     assert_eq!(to_nr, Err(KeyError::WrongSystem));
-    assert!("0é1-01".parse::<Plmn>().is_err() && "00é".parse::<Plmn>().is_err());
-    assert_eq!("310410".parse(), Plmn::new("310", "410"));
 }
 
 #[test]
