@@ -1,3 +1,7 @@
 //! Batched, vectorised PDCP ciphering and integrity for 5G and LTE base stations.
 
+#[allow(dead_code, unused_imports)]
+pub mod buffer;
 pub mod crypto;
+#[allow(dead_code)]
+pub mod wire;

@@ -1,0 +1,161 @@
+//! The three G-PDU headers that nearly all traffic has, read and written a word at a time.
+//!
+//! ```text
+//! plain      30 ff length teid
+//! session    34 ff length teid | 00 00 00 85 | 01 type qfi 00
+//! user data  34 ff length teid | 00 00 00 84 | 02 00 00 sn sn sn 00 00
+//! ```
+
+use super::{MANDATORY_LEN, MessageType, container, extension, flag};
+use crate::crypto::Direction;
+use crate::wire::Teid;
+use crate::wire::sdap::Flow;
+
+pub(crate) const PLAIN_LEN: usize = 8;
+pub(crate) const SESSION_LEN: usize = 16;
+pub(crate) const USER_DATA_LEN: usize = 20;
+
+const PLAIN: u8 = flag::VERSION_1;
+const EXTENDED: u8 = flag::VERSION_1 | flag::EXTENSION;
+
+/// What the fast path needs of a G-PDU.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct GPdu {
+    pub(crate) teid: Teid,
+    pub(crate) header_len: u8,
+    pub(crate) flow: Option<Flow>,
+}
+
+/// Recognises a common header that fits its datagram exactly. All else is for `Message::parse`.
+#[inline(always)]
+pub(crate) fn read(datagram: &[u8]) -> Option<GPdu> {
+    let (first, rest) = datagram.split_first_chunk::<MANDATORY_LEN>()?;
+    let first = u64::from_be_bytes(*first);
+    // A sequence number takes no room of its own beside an extension header.
+    let start = |flags| first_word(flags, rest.len(), Teid(0)) >> 32;
+    let extended = (first >> 32) & !(u64::from(flag::SEQUENCE) << 24) == start(EXTENDED);
+    let (header_len, flow) = match *rest {
+        _ if rest.len() > usize::from(u16::MAX) => return None,
+        _ if first >> 32 == start(PLAIN) => (PLAIN_LEN, None),
+        _ if !extended => return None,
+        [
+            _,
+            _,
+            _,
+            extension::PDU_SESSION_CONTAINER,
+            1,
+            kind,
+            qfi,
+            0,
+            ..,
+        ] => {
+            let flow = Flow::from_byte(qfi, container::direction(kind));
+            (SESSION_LEN, Some(flow))
+        }
+        [
+            _,
+            _,
+            _,
+            extension::NR_RAN_CONTAINER,
+            2,
+            0,
+            _,
+            _,
+            _,
+            _,
+            _,
+            0,
+            ..,
+        ] => (USER_DATA_LEN, None),
+        _ => return None,
+    };
+    Some(GPdu {
+        teid: Teid(first as u32),
+        header_len: header_len as u8,
+        flow,
+    })
+}
+
+// Each writer takes a whole datagram of under 64 KiB, and fills in its start.
+
+#[inline(always)]
+pub(crate) fn write_plain(datagram: &mut [u8], teid: Teid) {
+    let first = first_word(PLAIN, datagram.len() - MANDATORY_LEN, teid);
+    datagram[..PLAIN_LEN].copy_from_slice(&first.to_be_bytes());
+}
+
+#[inline(always)]
+pub(crate) fn write_session(datagram: &mut [u8], teid: Teid, direction: Direction, flow: Flow) {
+    let (kind, qfi) = (container::first_byte(direction), flow.to_byte(direction));
+    let first = first_word(EXTENDED, datagram.len() - MANDATORY_LEN, teid);
+    let header = &mut datagram[..SESSION_LEN];
+    header[..8].copy_from_slice(&first.to_be_bytes());
+    header[8..].copy_from_slice(&[0, 0, 0, extension::PDU_SESSION_CONTAINER, 1, kind, qfi, 0]);
+}
+
+#[inline(always)]
+pub(crate) fn write_user_data(datagram: &mut [u8], teid: Teid, sequence: u32, resent: bool) {
+    let first = first_word(EXTENDED, datagram.len() - MANDATORY_LEN, teid);
+    let frame = 2 << 56 | u64::from(resent) << 40 | u64::from(sequence & 0xff_ffff) << 16;
+    let header = &mut datagram[..USER_DATA_LEN];
+    header[..8].copy_from_slice(&first.to_be_bytes());
+    header[8..12].copy_from_slice(&[0, 0, 0, extension::NR_RAN_CONTAINER]);
+    header[12..].copy_from_slice(&frame.to_be_bytes());
+}
+
+#[inline(always)]
+fn first_word(flags: u8, len: usize, teid: Teid) -> u64 {
+    let start = u16::from_be_bytes([flags, MessageType::G_PDU.0]);
+    u64::from(start) << 48 | (len as u64) << 32 | u64::from(teid.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::wire::gtpu::{Header, Message};
+    use crate::wire::{Qfi, nru};
+
+    fn samples() -> [Vec<u8>; 3] {
+        let (teid, flow) = (Teid(0x0102_0304), Flow::new(Qfi(9)).reflective());
+        let frame = nru::Frame::UserData(nru::UserData {
+            sequence: 0x0a_0b0c,
+            retransmission: true,
+            ..Default::default()
+        });
+        let header = Header::g_pdu(teid);
+        [
+            header,
+            header.with_flow(Direction::Downlink, flow),
+            header.with_nru(frame),
+        ]
+        .map(|header| header.packet(&[0; 12]).to_vec())
+    }
+
+    #[test]
+    fn the_writers_agree_with_the_general_one() {
+        let mut written = [PLAIN_LEN, SESSION_LEN, USER_DATA_LEN].map(|len| vec![0; len + 12]);
+        let (teid, flow) = (Teid(0x0102_0304), Flow::new(Qfi(9)).reflective());
+        write_plain(&mut written[0], teid);
+        write_session(&mut written[1], teid, Direction::Downlink, flow);
+        write_user_data(&mut written[2], teid, 0xff0a_0b0c, true);
+        assert_eq!(written, samples());
+    }
+
+    #[test]
+    fn the_reader_agrees_with_the_general_one_on_every_change_of_a_byte() {
+        for sample in samples() {
+            assert!(read(&sample).is_some());
+            for (at, value) in (0..sample.len()).flat_map(|at| (0..=255).map(move |v| (at, v))) {
+                let mut datagram = sample.clone();
+                datagram[at] = value;
+                let Some(fast) = read(&datagram) else {
+                    continue;
+                };
+                let general = Message::parse(&datagram).unwrap();
+                assert_eq!(general.message_type(), MessageType::G_PDU);
+                assert_eq!((general.teid(), general.flow()), (fast.teid, fast.flow));
+                assert_eq!(general.payload(), &datagram[fast.header_len.into()..]);
+            }
+        }
+    }
+}
