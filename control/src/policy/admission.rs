@@ -53,9 +53,7 @@ impl Admission {
 
     /// What [`Self::decide`] would answer. It changes nothing.
     pub fn preview(&self, request: &SessionRequest) -> Decision {
-        let policy = &self.policy;
-        let default =
-            SecurityIndication::new(policy.default_integrity, policy.default_confidentiality);
+        let default = self.policy.default_indication();
         let indication = request.indication.unwrap_or(default);
         let case = Case {
             node: self,
@@ -209,21 +207,24 @@ impl Case<'_> {
     fn is_binding(&self, service: Service) -> bool {
         match self.indication.of(service) {
             Requirement::Required => true,
-            Requirement::Preferred => self
-                .standing()
-                .flat_map(|orders| &orders.overrule_only)
-                .any(|permission| !permission.allows(service, &self.node.state)),
+            Requirement::Preferred => !self.may_overrule(service),
             Requirement::NotNeeded => false,
         }
     }
 
     fn may_activate(&self, service: Service) -> bool {
-        self.standing()
-            .any(|orders| orders.may_activate.contains(&service))
+        let grants = |orders: &Standing| orders.may_activate.contains(&service);
+        self.standing().any(grants) && self.may_overrule(service)
+    }
+
+    fn may_overrule(&self, service: Service) -> bool {
+        let mut permissions = self.standing().flat_map(|orders| &orders.overrule_only);
+        permissions.all(|permission| permission.allows(service, &self.node.state))
     }
 
     fn standing(&self) -> impl Iterator<Item = &Standing> {
-        Standing::select(&self.node.policy.standing, self.request)
+        let all = self.node.policy.standing.iter();
+        all.filter(|orders| orders.covers(self.request))
     }
 
     fn cost(&self, service: Service) -> f64 {

@@ -1,5 +1,7 @@
 //! What the core and the node tell each other about a session (TS 38.413 9.3.1.27, 9.3.1.59).
 
+use std::fmt;
+
 use serde::Serialize;
 
 use super::text::keywords;
@@ -52,6 +54,17 @@ impl SecurityIndication {
     }
 }
 
+/// `integrity required, confidentiality preferred`, with any limit on the rate.
+impl fmt::Display for SecurityIndication {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "integrity {}", self.integrity)?;
+        if self.uplink_rate.min(self.downlink_rate) != MaxRate::Full {
+            write!(f, " ({} up, {} down)", self.uplink_rate, self.downlink_rate)?;
+        }
+        write!(f, ", confidentiality {}", self.confidentiality)
+    }
+}
+
 /// The node's report of what it switched on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
 pub struct SecurityResult {
@@ -68,6 +81,18 @@ impl SecurityResult {
             Service::Integrity => self.integrity,
             Service::Confidentiality => self.confidentiality,
         }
+    }
+}
+
+/// `integrity on, confidentiality off`.
+impl fmt::Display for SecurityResult {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [integrity, confidentiality] =
+            [self.integrity, self.confidentiality].map(|on| if on { "on" } else { "off" });
+        write!(
+            f,
+            "integrity {integrity}, confidentiality {confidentiality}"
+        )
     }
 }
 

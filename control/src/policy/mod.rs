@@ -1,27 +1,37 @@
 //! Who decides on protection.
 //!
-//! The core says how much it wants integrity and ciphering in a [`SecurityIndication`]. The node's
-//! [`Admission`] answers with a [`Decision`].
+//! The core knows how sensitive a session is: its [`CorePolicy`] gives each one a
+//! [`SessionPolicy`], and the node is sent that as a [`SecurityIndication`]. The node knows what it
+//! can afford: its [`Admission`] answers with a [`Decision`], and after a refusal with [`Steering`].
 
 mod admission;
 mod capabilities;
+mod core_policy;
 mod cost;
 mod decision;
+mod facts;
 pub(crate) mod forms;
 mod identity;
 mod indication;
 mod node_policy;
+mod rule;
+mod session_policy;
 mod standing;
+mod steering;
 pub(crate) mod text;
 mod time;
 
 pub use admission::Admission;
 pub use capabilities::UeCapabilities;
+pub use core_policy::CorePolicy;
 pub use cost::Costs;
 pub use decision::{Decision, Finding, NodeState, Protection, Reason, Refusal, SessionRequest};
+pub use facts::{SessionFacts, Wishes};
 pub use identity::{Plmn, Snssai};
 pub use indication::{Cause, MaxRate, Requirement, SecurityIndication, SecurityResult, Service};
 pub use node_policy::{Location, NodePolicy, Tenant};
+pub use session_policy::{Mismatch, Remedy, Ruling, SessionPolicy, Source};
 pub use standing::Standing;
+pub use steering::{Declined, SteeredUe, Steering};
 pub use text::ParseError;
 pub use time::WeekTime;

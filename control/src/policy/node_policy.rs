@@ -5,7 +5,7 @@ use upsec_dataplane::crypto::{Cipher, Integrity};
 
 use super::forms::{names, share};
 use super::text::keywords;
-use super::{Plmn, Requirement, Service, Standing, UeCapabilities};
+use super::{Plmn, Requirement, SecurityIndication, Service, Standing, UeCapabilities};
 
 /// How a node decides. The fields are the keys of `[node]` in a configuration file.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -61,6 +61,11 @@ impl Default for NodePolicy {
 }
 
 impl NodePolicy {
+    /// What applies where the core sends no Security Indication.
+    pub fn default_indication(&self) -> SecurityIndication {
+        SecurityIndication::new(self.default_integrity, self.default_confidentiality)
+    }
+
     /// The best cipher that the UE has too, never the null one.
     pub fn cipher_for(&self, ue: UeCapabilities) -> Option<Cipher> {
         let mut ours = self.ciphers.iter().copied();

@@ -8,36 +8,32 @@ use super::{NodeState, Plmn, Service, SessionRequest, Snssai};
 
 /// A core's standing orders to a node. They only ever add protection to what is signalled.
 ///
-/// They come from the node's configuration or from the core's rules.
+/// They come from the node's configuration or from [`CorePolicy::standing`](super::CorePolicy).
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Standing {
     pub(super) core: Option<Plmn>,
     pub(super) slice: Option<Snssai>,
+    /// Slices that have orders of their own.
+    #[serde(skip)]
+    pub(super) except: Vec<Snssai>,
     /// Services that the node may switch on although they are signalled as not needed.
     #[serde(deserialize_with = "one_or_more")]
     pub(super) may_activate: Vec<Service>,
-    /// All of these must allow it before the node drops a preferred service.
+    /// All of these must allow it before the node departs from what the core would like.
     #[serde(deserialize_with = "one_or_more")]
     pub(super) overrule_only: Vec<Permission>,
 }
 
 impl Standing {
-    /// The most specific orders for a session: a slice's come before a core's.
-    pub(super) fn select<'a>(
-        all: &'a [Self],
-        request: &SessionRequest,
-    ) -> impl Iterator<Item = &'a Self> + Clone {
-        let (core, slice) = (request.core, request.slice);
-        let covering = all.iter().filter(move |it| {
-            (it.core.is_none() || it.core == core) && (it.slice.is_none() || it.slice == slice)
-        });
-        let for_slice = covering.clone().any(|it| it.slice.is_some());
-        covering.filter(move |it| it.slice.is_some() == for_slice)
+    pub(super) fn covers(&self, request: &SessionRequest) -> bool {
+        (self.core.is_none() || self.core == request.core)
+            && (self.slice.is_none() || self.slice == request.slice)
+            && request.slice.is_none_or(|it| !self.except.contains(&it))
     }
 }
 
-/// When a node may drop a preferred service. Every condition that is given must hold.
+/// When a node may overrule the core. Every condition that is given must hold.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Permission {
@@ -48,14 +44,31 @@ pub(super) struct Permission {
     ues_above: Option<usize>,
     #[serde(deserialize_with = "share")]
     load_above: Option<f64>,
+    /// The service that this has no bearing on.
+    #[serde(skip)]
+    exempt: Option<Service>,
 }
 
 impl Permission {
     pub(super) fn allows(&self, service: Service, state: &NodeState) -> bool {
         let in_window = |time| self.time.iter().any(|window| window.contains(time));
-        (self.protection.is_empty() || self.protection.contains(&service))
-            && (self.time.is_empty() || state.time.is_some_and(in_window))
-            && self.ues_above.is_none_or(|limit| state.ues > limit)
-            && self.load_above.is_none_or(|limit| state.load > limit)
+        self.exempt == Some(service)
+            || self.extends_to(service)
+                && (self.time.is_empty() || state.time.is_some_and(in_window))
+                && self.ues_above.is_none_or(|limit| state.ues > limit)
+                && self.load_above.is_none_or(|limit| state.load > limit)
+    }
+
+    pub(super) fn extends_to(&self, service: Service) -> bool {
+        self.protection.is_empty() || self.protection.contains(&service)
+    }
+
+    /// The same conditions, binding `service` alone.
+    pub(super) fn for_service(&self, service: Service) -> Self {
+        let exempt = Service::ALL.iter().copied().find(|&it| it != service);
+        Self {
+            exempt,
+            ..self.clone()
+        }
     }
 }

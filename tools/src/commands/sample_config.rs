@@ -1,10 +1,17 @@
-//! `upsec sample_config`.
+//! `upsec sample-config`.
 
 use crate::cli::Global;
+use crate::config::SAMPLE;
+use crate::terminal;
 
+/// Print a commented configuration file to start from
 #[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  upsec sample-config > upsec.toml")]
 pub struct Args {}
 
-pub fn run(_: Args, _: &Global) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not written yet")
+pub fn run(_: Args, global: &Global) -> anyhow::Result<()> {
+    if global.json {
+        return terminal::print_json(&serde_json::json!({ "config": SAMPLE }));
+    }
+    terminal::print(SAMPLE.trim_end())
 }
