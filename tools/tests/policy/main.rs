@@ -1,0 +1,6 @@
+//! `decide`, `scenario` and the configuration file, through the binary.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod config;
+mod decide;
