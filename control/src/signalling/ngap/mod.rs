@@ -1,0 +1,9 @@
+//! NGAP (TS 38.413).
+
+mod decode;
+mod elements;
+mod encode;
+mod transfer;
+
+pub(super) use decode::decode;
+pub(super) use encode::encode;

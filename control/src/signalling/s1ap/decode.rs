@@ -1,0 +1,207 @@
+//! From S1AP to a [`Message`]. An element's identifier fixes its meaning, so the same walk serves
+//! every kind of message.
+
+use oxirush_s1ap::ie;
+use oxirush_s1ap::s1ap::*;
+
+use super::read_cause;
+use crate::keys::{NodeKey, System};
+use crate::policy::{self, Plmn, Requirement};
+use crate::signalling::codec::{self, Result, decode_padded};
+use crate::signalling::kind::Step;
+use crate::signalling::{Failure, Flow, Kind, Location, Message, Protocol, Session, Tunnel};
+
+pub(in crate::signalling) fn decode(bytes: &[u8]) -> Result<Message> {
+    let pdu: S1APPDU<'_> = decode_padded(bytes)?;
+    let step = match pdu {
+        S1APPDU::initiatingMessage(_) => Step::Initiating,
+        S1APPDU::successfulOutcome(_) => Step::Successful,
+        _ => Step::Unsuccessful,
+    };
+    let (code, procedure) = (pdu.procedure_code(), pdu.procedure_name());
+    let kind = Kind::of(Protocol::S1ap, step, code, procedure);
+    let mut message = Message::new(Protocol::S1ap, kind);
+    read_identities(&pdu, &mut message)?;
+    if !matches!(kind, Kind::Other(_)) {
+        read_context(&pdu, &mut message)?;
+        read_bearers(&pdu, &mut message.sessions)?;
+        read_failures(&pdu, &mut message.failed)?;
+    }
+    Ok(message)
+}
+
+fn read_identities(pdu: &S1APPDU<'_>, message: &mut Message) -> Result<()> {
+    if let Some(id) = pdu.ie::<ie::MME_UE_S1AP_ID>() {
+        message.core_ue = Some(id?.0.into());
+    }
+    message.ran_ue = pdu.ie::<ie::eNB_UE_S1AP_ID>().transpose()?.map(|id| id.0);
+    match pdu.ie::<ie::UE_S1AP_IDs>().transpose()? {
+        Some(UES1APIDs::uE_S1AP_ID_pair(pair)) => {
+            message.core_ue = Some(pair.mme_ue_s1ap_id.0.into());
+            message.ran_ue = Some(pair.enb_ue_s1ap_id.0);
+        }
+        Some(UES1APIDs::mME_UE_S1AP_ID(id)) => message.core_ue = Some(id.0.into()),
+        _ => {}
+    }
+    if let Some(id) = pdu.ie::<ie::SourceMME_UE_S1AP_ID>() {
+        message.source_core_ue = Some(id?.0.into());
+    }
+    if let Some(ResetType::partOfS1_Interface(list)) = pdu.ie::<ie::ResetType>().transpose()? {
+        for field in &list.0 {
+            let item: UEAssociatedLogicalS1ConnectionItem = decode_padded(&field.value)?;
+            let id = item.mme_ue_s1ap_id.map(|id| u64::from(id.0));
+            message.reset_ues.extend(id);
+        }
+        if message.reset_ues.is_empty() {
+            message.kind = Kind::Other(pdu.procedure_name());
+        }
+    }
+    Ok(())
+}
+
+fn read_context(pdu: &S1APPDU<'_>, message: &mut Message) -> Result<()> {
+    if let Some(Ok(identity)) = pdu.ie::<ie::S_TMSI>() {
+        message.tmsi = Some(u32::from_be_bytes(identity.m_tmsi.0));
+    }
+    if let (Some(Ok(tai)), Some(Ok(cell))) = (pdu.ie::<ie::TAI>(), pdu.ie::<ie::EUTRAN_CGI>()) {
+        let plmn = Plmn::from_ran_bytes(tai.plmn_identity.0.0);
+        let tac = u16::from_be_bytes(tai.tac.0).into();
+        message.location = Some(Location::new(plmn, tac, cell.cell_id.0.value()));
+    }
+    if let Some(Ok(cause)) = pdu.ie::<ie::Cause>() {
+        message.cause = Some(read_cause(&cause));
+    }
+    if let Some(nas) = pdu.ie::<ie::NAS_PDU>() {
+        message.nas = Some(nas?.0.into_vec());
+    }
+    if let Some(ue) = pdu.ie::<ie::UESecurityCapabilities>().transpose()? {
+        let integrity = &ue.integrity_protection_algorithms.0;
+        message.capabilities = Some(codec::capabilities(&ue.encryption_algorithms.0, integrity));
+    }
+    if let Some(key) = pdu.ie::<ie::SecurityKey>() {
+        message.security_key = Some(NodeKey::kenb(codec::key(&key?.0)?));
+    }
+    if let Some(context) = pdu.ie::<ie::SecurityContext>().transpose()? {
+        let (nh, ncc) = (context.next_hop_parameter, context.next_hop_chaining_count);
+        message.next_hop = Some(codec::next_hop(System::Eps, &nh.0, ncc)?);
+    }
+    Ok(())
+}
+
+fn read_bearers(pdu: &S1APPDU<'_>, bearers: &mut Vec<Session>) -> Result<()> {
+    /// Each row: some lists, and the fields of a [`Session`] that each of their items gives.
+    macro_rules! lists {
+        ($($($list:ident)|+ => |$it:ident| $fields:tt)*) => {$($(
+            for item in pdu.items::<ie::$list>() {
+                let $it = item?;
+                bearers.push(lists!(@session $it $fields));
+            }
+        )+)*};
+        (@session $it:ident { $($field:ident: $value:expr),* $(,)? }) => {
+            Session { $($field: $value,)* ..Session::new($it.e_rab_id.0.try_into()?) }
+        };
+    }
+    lists! {
+        E_RABToBeSetupListCtxtSUReq => |it| {
+            nas: it.nas_pdu.map(|nas| nas.0.into_vec()),
+            uplink: tunnels(&it.transport_layer_address, &it.gtp_teid),
+            flows: flow(&it.e_rab_level_qos_parameters),
+            indication: indication(&it.ie_extensions)?,
+        }
+        E_RABToBeSetupListBearerSUReq => |it| {
+            nas: Some(it.nas_pdu.0.into_vec()),
+            uplink: tunnels(&it.transport_layer_address, &it.gtp_teid),
+            flows: flow(&it.e_rab_level_qos_parameters),
+            indication: indication(&it.ie_extensions)?,
+        }
+        E_RABToBeSetupListHOReq => |it| {
+            uplink: tunnels(&it.transport_layer_address, &it.gtp_teid),
+            flows: flow(&it.e_rab_level_qos_parameters),
+            indication: indication(&it.ie_extensions)?,
+        }
+        E_RABToBeModifiedListBearerModReq => |it| {
+            nas: Some(it.nas_pdu.0.into_vec()),
+            flows: flow(&it.e_rab_level_qos_parameters),
+        }
+        E_RABSetupListCtxtSURes | E_RABSetupListBearerSURes | E_RABToBeSwitchedDLList => |it| {
+            downlink: tunnels(&it.transport_layer_address, &it.gtp_teid),
+        }
+        E_RABToBeSwitchedULList => |it| {
+            uplink: tunnels(&it.transport_layer_address, &it.gtp_teid),
+        }
+        E_RABToBeModifiedListBearerModInd => |it| {
+            downlink: tunnels(&it.transport_layer_address, &it.dl_gtp_teid),
+        }
+        E_RABAdmittedList => |it| {
+            downlink: tunnels(&it.transport_layer_address, &it.gtp_teid),
+            forwarding: forwarding(&it.dl_transport_layer_address, &it.dl_gtp_teid),
+        }
+        E_RABSubjecttoDataForwardingList => |it| {
+            forwarding: forwarding(&it.dl_transport_layer_address, &it.dl_gtp_teid),
+        }
+        E_RABModifyListBearerModRes | E_RABModifyListBearerModConf | E_RABToBeReleasedList
+            | E_RABReleaseListBearerRelComp | E_RABReleasedList => |it| {}
+    }
+    Ok(())
+}
+
+fn read_failures(pdu: &S1APPDU<'_>, failed: &mut Vec<Failure>) -> Result<()> {
+    macro_rules! lists {
+        ($($list:ident),*) => {$(
+            for item in pdu.items::<ie::$list>() {
+                let item = item?;
+                failed.push(Failure::new(item.e_rab_id.0.try_into()?, read_cause(&item.cause)));
+            }
+        )*};
+    }
+    lists!(
+        E_RABFailedToSetupListCtxtSURes,
+        E_RABFailedToSetupListBearerSURes,
+        E_RABFailedToSetupListHOReqAck,
+        E_RABtoReleaseListHOCmd
+    );
+    Ok(())
+}
+
+fn tunnels(address: &TransportLayerAddress<'_>, teid: &GTPTEID) -> Vec<Tunnel> {
+    codec::tunnels(&address.0, teid.0)
+}
+
+fn forwarding(address: &Option<TransportLayerAddress<'_>>, teid: &Option<GTPTEID>) -> Vec<Tunnel> {
+    match (address, teid) {
+        (Some(address), Some(teid)) => tunnels(address, teid),
+        _ => Vec::new(),
+    }
+}
+
+fn flow(qos: &ERABLevelQoSParameters) -> Vec<Flow> {
+    let guaranteed = qos.gbr_qos_information.as_ref().map(|it| {
+        let downlink = it.e_rab_guaranteed_bitrate_dl.0;
+        downlink.max(it.e_rab_guaranteed_bitrate_ul.0)
+    });
+    vec![Flow {
+        qfi: 0,
+        five_qi: Some(qos.qci.0),
+        priority: Some(qos.allocation_retention_priority.priority_level.0),
+        guaranteed_bit_rate: guaranteed.unwrap_or(0),
+    }]
+}
+
+/// S1AP's indication speaks of integrity alone: in LTE ciphering is not the core's to waive.
+fn indication(
+    extensions: &Option<ProtocolExtensionContainer<'_>>,
+) -> Result<Option<policy::SecurityIndication>> {
+    const SECURITY_INDICATION: u16 = 332;
+    let mut fields = extensions.iter().flat_map(|it| &it.0);
+    let Some(field) = fields.find(|it| it.id.0 == SECURITY_INDICATION) else {
+        return Ok(None);
+    };
+    let wire: SecurityIndication = decode_padded(&field.extension_value)?;
+    let integrity = match wire.integrity_protection_indication {
+        IntegrityProtectionIndication::not_needed => Requirement::NotNeeded,
+        IntegrityProtectionIndication::preferred => Requirement::Preferred,
+        _ => Requirement::Required,
+    };
+    let indication = policy::SecurityIndication::new(integrity, Requirement::Required);
+    Ok(Some(indication))
+}
