@@ -1,1 +1,73 @@
-//! Reading and writing captures.
+//! Reading and writing captures, and the key files that go with them.
+
+mod framing;
+mod key_file;
+mod read;
+mod write;
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+pub use framing::{Channel, Framed, SdapHeaders};
+pub use key_file::{
+    BearerKeys, Encapsulation, TunnelEnd, tshark_arguments, tshark_command, write_key_file,
+};
+pub use read::{Input, Reader, Skip, Skipped};
+pub use write::Writer;
+
+/// The registered UDP port of GTP-U.
+pub const GTP_PORT: u16 = 2152;
+
+/// One whole message of a capture, after IP and SCTP reassembly.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Packet<'a> {
+    /// The number that Wireshark gives the frame which completes the message.
+    pub frame: u64,
+    /// The time since the Unix epoch.
+    pub time: Duration,
+    /// `0.0.0.0` where the capture has no IP headers.
+    pub source: SocketAddr,
+    pub destination: SocketAddr,
+    pub kind: Kind,
+    pub payload: &'a [u8],
+}
+
+/// What a [`Packet`]'s payload is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// A UDP payload from or to a GTP-U port.
+    Gtp,
+    /// A PDCP PDU in Wireshark's framing, for [`Framed::parse`].
+    FramedPdcp,
+    /// A signalling message, with any padding that its sender added.
+    Signalling(Protocol, Association),
+}
+
+/// The protocols between a base station and its core.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Protocol {
+    Ngap,
+    S1ap,
+}
+
+/// An SCTP association: the same in both directions and over all its paths.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Association(u32);
+
+impl Protocol {
+    /// The core's SCTP port (TS 38.412 7, TS 36.412 7).
+    pub const fn port(self) -> u16 {
+        match self {
+            Self::Ngap => 38412,
+            Self::S1ap => 36412,
+        }
+    }
+
+    /// The SCTP payload protocol identifier.
+    const fn ppid(self) -> u32 {
+        match self {
+            Self::Ngap => 60,
+            Self::S1ap => 18,
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! The bytes of a capture, from a file or a pipe, unpacked if they are gzipped.
+
+use std::fs::File;
+use std::io::{self, Cursor, IsTerminal, Read};
+use std::path::Path;
+
+use flate2::read::MultiGzDecoder;
+
+use crate::terminal;
+
+/// Large enough to make system calls rare, small enough to stay in the cache.
+const BUFFER_LEN: usize = 128 << 10;
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+
+/// A window on a stream, from which records are parsed without being copied.
+pub(super) struct Source {
+    stream: Box<dyn Read + Send>,
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    cut_off: bool,
+}
+
+/// Opens a file, or standard input for `-`, behind a progress bar.
+pub(super) fn open(path: &Path) -> anyhow::Result<impl Read + Send + use<>> {
+    let (stream, size): (Box<dyn Read + Send>, _) = if path == "-" {
+        anyhow::ensure!(
+            !io::stdin().is_terminal(),
+            "it is a terminal: pipe a capture into it"
+        );
+        (Box::new(io::stdin()), None)
+    } else {
+        let file = File::open(path)?;
+        let metadata = file.metadata()?;
+        (Box::new(file), metadata.is_file().then_some(metadata.len()))
+    };
+    Ok(terminal::byte_progress("Reading", size).wrap_read(stream))
+}
+
+impl Source {
+    pub(super) fn new(mut stream: impl Read + Send + 'static) -> anyhow::Result<Self> {
+        let mut magic = Vec::new();
+        stream.by_ref().take(2).read_to_end(&mut magic)?;
+        let is_gzip = magic == GZIP_MAGIC;
+        let stream = Cursor::new(magic).chain(stream);
+        Ok(Self {
+            stream: match is_gzip {
+                true => Box::new(MultiGzDecoder::new(stream)),
+                false => Box::new(stream),
+            },
+            buffer: vec![0; BUFFER_LEN],
+            start: 0,
+            end: 0,
+            cut_off: false,
+        })
+    }
+
+    /// The next `len` bytes, or fewer at the end of the stream. The caller bounds `len`.
+    pub(super) fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
+        if self.end - self.start < len {
+            self.fill(len)?;
+        }
+        Ok(&self.buffer[self.start..self.end.min(self.start + len)])
+    }
+
+    /// Consumes `len` bytes that [`peek`](Self::peek) has shown.
+    pub(super) fn take(&mut self, len: usize) -> &[u8] {
+        self.start += len;
+        &self.buffer[self.start - len..self.start]
+    }
+
+    /// Whether the stream ended within its compression, or has bytes that nobody took.
+    pub(super) fn has_remains(&self) -> bool {
+        self.cut_off || self.start < self.end
+    }
+
+    fn fill(&mut self, len: usize) -> io::Result<()> {
+        self.buffer.copy_within(self.start..self.end, 0);
+        (self.start, self.end) = (0, self.end - self.start);
+        if self.buffer.len() < len {
+            self.buffer.resize(len, 0);
+        }
+        while self.end < len && !self.cut_off {
+            match self.stream.read(&mut self.buffer[self.end..]) {
+                Ok(0) => break,
+                Ok(count) => self.end += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => self.cut_off = true,
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+}
