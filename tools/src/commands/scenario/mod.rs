@@ -1,0 +1,114 @@
+//! `upsec scenario`. A story is a function on a [`Stage`], in a file of its own.
+
+mod stage;
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::Context;
+use serde_json::json;
+
+use crate::cli::{Global, UsageError};
+use crate::config::Config;
+use crate::files::OutputFile;
+use crate::terminal::{self, Table};
+pub use stage::Stage;
+
+const EXAMPLES: &str = "Examples:
+  upsec scenario --list
+  upsec scenario path-switch --out path-switch.pcap";
+
+/// Play a story through the real control code and dataplane, and check its outcome
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The story
+    #[arg(required_unless_present = "list")]
+    name: Option<String>,
+    /// List the stories
+    #[arg(long, conflicts_with_all = ["name", "config", "out"])]
+    list: bool,
+    /// The core's policy and the nodes
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Write the signalling and the user packets to this capture
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+struct Story {
+    name: &'static str,
+    summary: &'static str,
+    play: fn(&mut Stage) -> anyhow::Result<()>,
+}
+
+const STORIES: &[Story] = &[];
+
+pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
+    let Some(name) = args.name else {
+        return list(global);
+    };
+    let story = find(&name)?;
+    let config = Config::load(args.config.as_deref())?;
+    let inputs = Vec::from_iter(args.config.as_deref());
+    let out = args
+        .out
+        .map(|path| OutputFile::create(&path, &inputs))
+        .transpose()?;
+
+    let mut stage = Stage::new(config, global.backend)?;
+    if let Err(error) = (story.play)(&mut stage) {
+        stage.check(false, format_args!("the story reaches its end: {error:#}"));
+    }
+    let (steps, capture) = stage.finish();
+    if let Some(mut out) = out {
+        out.write_all(&capture)
+            .context("cannot write the capture")?;
+        out.commit()?;
+    }
+
+    let failure = steps.iter().find(|step| step.passed == Some(false));
+    if global.json {
+        let passed = failure.is_none();
+        terminal::print_json(&json!({ "name": story.name, "passed": passed, "steps": steps }))?;
+    } else {
+        let mut table = Table::new(["Who", "What"]);
+        steps
+            .iter()
+            .for_each(|step| table.row([&step.who(), &step.text]));
+        let verdict = if failure.is_none() {
+            "passed"
+        } else {
+            "failed"
+        };
+        terminal::print(format_args!("{table}\n\n{} {verdict}", story.name))?;
+    }
+    match failure {
+        Some(step) => anyhow::bail!("this check failed: {}", step.text),
+        None => Ok(()),
+    }
+}
+
+fn find(name: &str) -> Result<&'static Story, UsageError> {
+    let story = STORIES
+        .iter()
+        .find(|story| story.name.eq_ignore_ascii_case(name));
+    story.ok_or_else(|| {
+        let names = Vec::from_iter(STORIES.iter().map(|story| story.name)).join(", ");
+        UsageError(format!("there is no story {name:?}: use one of {names}"))
+    })
+}
+
+fn list(global: &Global) -> anyhow::Result<()> {
+    if global.json {
+        let stories = STORIES
+            .iter()
+            .map(|it| json!({ "name": it.name, "summary": it.summary }));
+        return terminal::print_json(&json!({ "scenarios": Vec::from_iter(stories) }));
+    }
+    let mut table = Table::new(["Name", "Story"]);
+    STORIES
+        .iter()
+        .for_each(|story| table.row([story.name, story.summary]));
+    terminal::print(table)
+}
