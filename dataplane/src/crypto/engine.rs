@@ -4,6 +4,8 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::{Job, portable};
+#[cfg(target_arch = "x86_64")]
+use super::{avx2::Avx2, avx512::Avx512};
 
 /// An implementation of the algorithms. All give the same bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -13,6 +15,8 @@ pub enum Backend {
     Avx512,
     /// AVX2 with AES-NI and PCLMULQDQ, and VAES where present.
     Avx2,
+    /// AVX2 held to what Haswell has, to test and measure that code on a CPU with VAES.
+    Avx2NoVaes,
     /// Plain Rust and library code, for any CPU.
     Portable,
 }
@@ -30,7 +34,7 @@ pub enum BackendError {
 }
 
 impl Backend {
-    const ALL: [Self; 3] = [Self::Avx512, Self::Avx2, Self::Portable];
+    const ALL: [Self; 4] = [Self::Avx512, Self::Avx2, Self::Avx2NoVaes, Self::Portable];
 
     /// The back ends that this CPU can run, fastest first.
     pub fn available() -> impl Iterator<Item = Self> {
@@ -44,7 +48,7 @@ impl Backend {
 
     /// Whether this CPU can run the back end.
     pub fn is_available(self) -> bool {
-        self == Self::Portable
+        Kernels::detect(self).is_some()
     }
 
     /// The name, as the command line spells it.
@@ -52,6 +56,7 @@ impl Backend {
         match self {
             Self::Avx512 => "avx512",
             Self::Avx2 => "avx2",
+            Self::Avx2NoVaes => "avx2-novaes",
             Self::Portable => "portable",
         }
     }
@@ -80,15 +85,14 @@ impl FromStr for Backend {
 #[derive(Debug)]
 pub struct Engine {
     backend: Backend,
+    kernels: Kernels,
 }
 
 impl Engine {
     /// An engine on the given back end.
     pub fn new(backend: Backend) -> Result<Self, BackendError> {
-        if !backend.is_available() {
-            return Err(BackendError::Unsupported(backend));
-        }
-        Ok(Self { backend })
+        let kernels = Kernels::detect(backend).ok_or(BackendError::Unsupported(backend))?;
+        Ok(Self { backend, kernels })
     }
 
     /// The back end in use.
@@ -98,20 +102,60 @@ impl Engine {
 
     /// Writes each PDU's MAC-I, then ciphers it. Jobs may mix keys, algorithms and lengths.
     pub fn protect(&mut self, jobs: &mut [Job<'_>]) {
-        jobs.iter_mut().for_each(portable::protect);
+        self.kernels.run(Operation::Protect, jobs);
     }
 
     /// Deciphers each PDU, then checks its MAC-I. [`Job::is_accepted`] gives the verdicts.
     pub fn unprotect(&mut self, jobs: &mut [Job<'_>]) {
-        jobs.iter_mut().for_each(portable::unprotect);
+        self.kernels.run(Operation::Unprotect, jobs);
     }
 }
 
 /// An engine on [`Backend::best`].
 impl Default for Engine {
     fn default() -> Self {
-        Self {
-            backend: Backend::best(),
+        let backend = Backend::best();
+        let kernels = Kernels::detect(backend).unwrap_or(Kernels::Portable);
+        Self { backend, kernels }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Operation {
+    Protect,
+    Unprotect,
+}
+
+/// A back end, with the proof that this CPU can run it.
+#[derive(Clone, Copy, Debug)]
+enum Kernels {
+    #[cfg(target_arch = "x86_64")]
+    Avx512(Avx512),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(Avx2),
+    Portable,
+}
+
+impl Kernels {
+    fn detect(backend: Backend) -> Option<Self> {
+        match backend {
+            #[cfg(target_arch = "x86_64")]
+            Backend::Avx512 => Avx512::detect().map(Self::Avx512),
+            #[cfg(target_arch = "x86_64")]
+            Backend::Avx2 => Avx2::detect().map(Self::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            Backend::Avx2NoVaes => Avx2::detect().map(Avx2::without_vaes).map(Self::Avx2),
+            other => (other == Backend::Portable).then_some(Self::Portable),
+        }
+    }
+
+    fn run(self, operation: Operation, jobs: &mut [Job<'_>]) {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(cpu) => cpu.run(operation, jobs),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(cpu) => cpu.run(operation, jobs),
+            Self::Portable => portable::run(operation, jobs),
         }
     }
 }

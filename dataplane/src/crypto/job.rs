@@ -24,7 +24,7 @@ pub struct Job<'a> {
     pub(super) pdu: &'a mut [u8],
     pub(super) nonce: Nonce,
     pub(super) clear_len: u8,
-    pub(super) authentic: bool,
+    pub(super) accepted: bool,
 }
 
 /// Why a PDU cannot become a [`Job`].
@@ -68,7 +68,7 @@ impl<'a> Job<'a> {
             pdu,
             nonce,
             clear_len: clear_len as u8,
-            authentic: false,
+            accepted: false,
         })
     }
 
@@ -76,12 +76,24 @@ impl<'a> Job<'a> {
     /// matched, or the suite checks none. A PDU that is not accepted must be thrown away.
     #[inline]
     pub fn is_accepted(&self) -> bool {
-        self.authentic
+        self.accepted
     }
 
     /// The PDU as it now stands.
     #[inline]
     pub fn pdu(&self) -> &[u8] {
         self.pdu
+    }
+
+    /// The part that is ciphered.
+    #[inline(always)]
+    pub(super) fn body(&mut self) -> &mut [u8] {
+        &mut self.pdu[self.clear_len.into()..]
+    }
+
+    /// The part under the MAC, given that the suite has integrity.
+    #[inline(always)]
+    pub(super) fn message(&self) -> &[u8] {
+        &self.pdu[..self.pdu.len() - MAC_LEN]
     }
 }

@@ -19,15 +19,24 @@
 //! ```
 
 mod algorithm;
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 mod engine;
 mod job;
+#[cfg(target_arch = "x86_64")]
+mod kernels;
 mod key;
 mod nonce;
 mod portable;
+mod schedule;
+mod suite;
 mod tables;
 
 pub use algorithm::{Cipher, Integrity, UnknownAlgorithm};
 pub use engine::{Backend, BackendError, Engine};
 pub use job::{Job, JobError, MAC_LEN, MAX_CLEAR_LEN, MAX_PDU_LEN};
-pub use key::{Key, Suite};
+pub use key::Key;
 pub use nonce::{Bearer, Direction, Nonce};
+pub use suite::Suite;

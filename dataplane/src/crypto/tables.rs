@@ -13,9 +13,11 @@ macro_rules! table {
     }};
 }
 
+pub(super) use table;
+
 /// GF(2^8), named by the low byte of its polynomial.
 #[derive(Clone, Copy)]
-pub(super) struct Field(u8);
+pub(super) struct Field(pub(super) u8);
 
 impl Field {
     /// The field of AES and of SNOW 3G's S1.

@@ -12,31 +12,39 @@ use ctr::cipher::{KeyIvInit, StreamCipher};
 use subtle::ConstantTimeEq;
 use zuc::zuc128::{Zuc128Mac, zuc128_xor_inplace};
 
+use super::engine::Operation;
 use super::{Cipher, Integrity, Job, MAC_LEN, Nonce, Suite};
 
-pub(super) fn protect(job: &mut Job<'_>) {
+pub(super) fn run(operation: Operation, jobs: &mut [Job<'_>]) {
+    jobs.iter_mut().for_each(match operation {
+        Operation::Protect => protect,
+        Operation::Unprotect => unprotect,
+    });
+}
+
+fn protect(job: &mut Job<'_>) {
     if let Some(integrity) = job.suite.integrity()
         && let Some((message, field)) = job.pdu.split_last_chunk_mut()
     {
-        *field = mac(integrity, job.suite.integrity_key(), job.nonce, message);
+        *field = mac(integrity, job.suite.integrity_key.key(), job.nonce, message);
     }
-    cipher(job.suite, job.nonce, &mut job.pdu[job.clear_len.into()..]);
+    cipher(job.suite, job.nonce, job.body());
 }
 
-pub(super) fn unprotect(job: &mut Job<'_>) {
-    cipher(job.suite, job.nonce, &mut job.pdu[job.clear_len.into()..]);
-    job.authentic = match job.suite.integrity() {
+fn unprotect(job: &mut Job<'_>) {
+    cipher(job.suite, job.nonce, job.body());
+    job.accepted = match job.suite.integrity() {
         None | Some(Integrity::Nia0) => true,
         Some(integrity) => {
             let (message, field) = job.pdu.split_at(job.pdu.len() - MAC_LEN);
-            let expected = mac(integrity, job.suite.integrity_key(), job.nonce, message);
+            let expected = mac(integrity, job.suite.integrity_key.key(), job.nonce, message);
             expected.ct_eq(field).into()
         }
     };
 }
 
 fn cipher(suite: &Suite, nonce: Nonce, data: &mut [u8]) {
-    let key = suite.cipher_key();
+    let key = suite.cipher_key.key();
     match suite.cipher() {
         Cipher::Nea0 => {}
         Cipher::Nea1 => snow3g::cipher(key, nonce.cipher_iv(), data),

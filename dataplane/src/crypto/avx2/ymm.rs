@@ -1,0 +1,252 @@
+//! [`Vector`] on a 256-bit register.
+
+use std::arch::x86_64::*;
+
+use bytemuck::{Pod, Zeroable, cast};
+
+use super::sbox;
+use crate::crypto::kernels::sbox::Linear;
+use crate::crypto::kernels::vector::{Vector, instructions, operators, vectors};
+use crate::crypto::schedule::Block;
+use crate::crypto::tables::table;
+
+/// Without `VAES`, AES rounds and carry-less products take one block at a time.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub(super) struct Ymm<const VAES: bool>(__m256i);
+
+// SAFETY: a register is 32 bytes, and any value of them is valid.
+unsafe impl<const VAES: bool> Zeroable for Ymm<VAES> {}
+// SAFETY: as above.
+unsafe impl<const VAES: bool> Pod for Ymm<VAES> {}
+
+operators! { [const VAES: bool] Ymm<VAES>:
+    Add::add(other: Self) = _mm256_add_epi32(other);
+    BitAnd::bitand(other: Self) = _mm256_and_si256(other);
+    BitOr::bitor(other: Self) = _mm256_or_si256(other);
+    BitXor::bitxor(other: Self) = _mm256_xor_si256(other);
+    Shl::shl(bits: u32) = _mm256_sllv_epi32(Self::splat(bits));
+    Shr::shr(bits: u32) = _mm256_srlv_epi32(Self::splat(bits));
+}
+
+/// One instruction on the whole vectors with VAES, else one on each pair of blocks.
+macro_rules! on_blocks {
+    ($wide:expr, $narrow:expr, $a:ident, $b:ident) => {
+        if VAES {
+            Self($wide($a.0, $b.0))
+        } else {
+            let ([a0, a1], [b0, b1]) = ($a.blocks(), $b.blocks());
+            Self(_mm256_set_m128i($narrow(a1, b1), $narrow(a0, b0)))
+        }
+    };
+}
+
+impl<const VAES: bool> Vector for Ymm<VAES> {
+    const CHAINS: usize = if VAES { 8 } else { 4 };
+    const ROTATES: bool = false;
+
+    #[inline(always)]
+    fn enter<R>(kernel: impl FnOnce() -> R) -> R {
+        // SAFETY: only `Avx2::run` names this type, and with `VAES` only if the CPU has it.
+        unsafe {
+            if VAES {
+                super::enter_with_vaes(kernel)
+            } else {
+                super::enter(kernel)
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn load_padded(bytes: &[u8]) -> Self {
+        match bytes.split_first_chunk() {
+            Some((&first, rest)) => Self::gather(|i| [first, padded_block(rest)][i]),
+            None => Self::gather(|i| [padded_block(bytes), [0; 16]][i]),
+        }
+    }
+
+    #[inline(always)]
+    fn xor_into(self, bytes: &mut [u8]) {
+        if bytes.len() >= Self::BYTES {
+            return (self ^ Self::load(bytes)).store(bytes);
+        }
+        // AVX2 has no byte masks: one step for each binary digit of the length.
+        let keystream = bytemuck::bytes_of(&self);
+        macro_rules! steps {
+            ($($word:ty)*) => {$(
+                let width = size_of::<$word>();
+                if bytes.len() & width != 0 {
+                    let start = bytes.len() & !(2 * width - 1);
+                    let bytes = &mut bytes[start..start + width];
+                    let word: $word = bytemuck::pod_read_unaligned(&keystream[start..start + width]);
+                    let sum = word ^ bytemuck::pod_read_unaligned::<$word>(bytes);
+                    bytes.copy_from_slice(&sum.to_ne_bytes());
+                }
+            )*};
+        }
+        steps!(u128 u64 u32 u16 u8);
+    }
+
+    #[inline(always)]
+    fn reverse_bits(self) -> Self {
+        sbox::map_bytes(self, const { Linear::REVERSE_BITS.nibble_tables(0) })
+    }
+
+    #[inline(always)]
+    fn shuffle(self, pattern: Block) -> Self {
+        self.pick_bytes(Self::broadcast(pattern))
+    }
+
+    #[inline(always)]
+    fn rotate_left(self, bits: u32) -> Self {
+        const fn rotation(bytes: usize) -> Block {
+            table!(|i| (i / 4 * 4 + (i + 4 - bytes) % 4) as u8)
+        }
+        match bits {
+            8 => self.shuffle(const { rotation(1) }),
+            16 => self.shuffle(const { rotation(2) }),
+            24 => self.shuffle(const { rotation(3) }),
+            _ => (self << bits) | (self >> (32 - bits)),
+        }
+    }
+
+    #[inline(always)]
+    fn splice(self, other: Self) -> Self {
+        (self << 16) | (other >> 16)
+    }
+
+    #[inline(always)]
+    fn snow_sq(self) -> [Self; 2] {
+        sbox::snow_sq(self)
+    }
+
+    #[inline(always)]
+    fn zuc_s(words: [Self; 2]) -> [Self; 2] {
+        sbox::zuc_s(words)
+    }
+
+    instructions! {
+        fn broadcast(block: Block) -> Self {
+            Self(_mm256_broadcastsi128_si256(cast(block)))
+        }
+
+        fn gather(block: impl Fn(usize) -> Block) -> Self {
+            Self(_mm256_set_m128i(cast(block(1)), cast(block(0))))
+        }
+
+        fn aes_round(self, key: Self) -> Self {
+            on_blocks!(_mm256_aesenc_epi128, _mm_aesenc_si128, self, key)
+        }
+
+        fn aes_last_round(self, key: Self) -> Self {
+            on_blocks!(_mm256_aesenclast_epi128, _mm_aesenclast_si128, self, key)
+        }
+
+        fn carryless[const HALVES: i32](self, other: Self) -> Self {
+            on_blocks!(
+                _mm256_clmulepi64_epi128::<HALVES>,
+                _mm_clmulepi64_si128::<HALVES>,
+                self,
+                other
+            )
+        }
+
+        fn delay_halves(self, before: Self) -> Self {
+            let straddling = _mm256_permute2x128_si256::<0x21>(before.0, self.0);
+            Self(_mm256_alignr_epi8::<8>(self.0, straddling))
+        }
+
+        fn splat(word: u32) -> Self {
+            Self(_mm256_set1_epi32(word.cast_signed()))
+        }
+
+        fn add_products(self, pairs: Self, high: u16, low: u16) -> Self {
+            self + Self(_mm256_madd_epi16(pairs.0, Self::splat(cast([low, high])).0))
+        }
+
+        fn look_up(self, table: Self) -> Self {
+            Self(_mm256_permutevar8x32_epi32(table.0, self.0))
+        }
+
+        fn refill(self, mask: u16, source: Self) -> Self {
+            // One byte a lane: 1 where it is refilled, and the sum of those below it.
+            let spread = u64::from(mask & 0x7f) * 0x0002_0408_1020_4081 | u64::from(mask >> 7) << 56;
+            let chosen = spread & 0x0101_0101_0101_0101;
+            let ranks = chosen.wrapping_mul(0x0101_0101_0101_0100);
+            let ranks = Self(_mm256_cvtepi8_epi32(cast([ranks, 0])));
+            let chosen = Self(_mm256_cvtepi8_epi32(cast([chosen * 0xff, 0])));
+            chosen.select_bytes(self, ranks.look_up(source))
+        }
+
+        fn transpose(rows: &mut [Self]) {
+            // Each step interleaves pairs of rows, in units twice as wide as the step before.
+            let words: [Self; 8] = vectors!(8, |i| Self(match i % 2 {
+                0 => _mm256_unpacklo_epi32(rows[i].0, rows[i + 1].0),
+                _ => _mm256_unpackhi_epi32(rows[i - 1].0, rows[i].0),
+            }));
+            let blocks: [Self; 8] = vectors!(8, |i| {
+                let first = i / 4 * 4 + i / 2 % 2;
+                Self(match i % 2 {
+                    0 => _mm256_unpacklo_epi64(words[first].0, words[first + 2].0),
+                    _ => _mm256_unpackhi_epi64(words[first].0, words[first + 2].0),
+                })
+            });
+            for i in 0..4 {
+                let (top, bottom) = (blocks[i].0, blocks[i + 4].0);
+                rows[i] = Self(_mm256_permute2x128_si256::<0x20>(top, bottom));
+                rows[i + 4] = Self(_mm256_permute2x128_si256::<0x31>(top, bottom));
+            }
+        }
+    }
+}
+
+/// Operations on single bytes, for the S-boxes.
+pub(super) trait Bytes: Vector {
+    /// In each block, the bytes that the low nibbles of `indices` number; zero for a negative one.
+    fn pick_bytes(self, indices: Self) -> Self;
+    /// The byte of `negative` where `self`'s is negative, else that of `other`.
+    fn select_bytes(self, other: Self, negative: Self) -> Self;
+    fn add_bytes(self, other: Self) -> Self;
+}
+
+impl<const VAES: bool> Bytes for Ymm<VAES> {
+    instructions! {
+        fn pick_bytes(self, indices: Self) -> Self {
+            Self(_mm256_shuffle_epi8(self.0, indices.0))
+        }
+
+        fn select_bytes(self, other: Self, negative: Self) -> Self {
+            Self(_mm256_blendv_epi8(other.0, negative.0, self.0))
+        }
+
+        fn add_bytes(self, other: Self) -> Self {
+            Self(_mm256_add_epi8(self.0, other.0))
+        }
+    }
+}
+
+impl<const VAES: bool> Ymm<VAES> {
+    instructions! {
+        fn blocks(self) -> [__m128i; 2] {
+            [_mm256_castsi256_si128(self.0), _mm256_extracti128_si256::<1>(self.0)]
+        }
+    }
+}
+
+/// Up to 16 bytes, then zeros, by overlapping loads that stay inside `bytes`.
+#[inline(always)]
+fn padded_block(bytes: &[u8]) -> Block {
+    macro_rules! try_width {
+        ($($word:ty)*) => {$(
+            if let (Some(&head), Some(&tail)) = (bytes.first_chunk(), bytes.last_chunk()) {
+                let [head, tail] = [head, tail].map(|it| u128::from(<$word>::from_le_bytes(it)));
+                return (head | tail << (8 * (bytes.len() - size_of::<$word>()))).to_le_bytes();
+            }
+        )*};
+    }
+    if let Some(&block) = bytes.first_chunk() {
+        return block;
+    }
+    try_width!(u64 u32 u16 u8);
+    [0; 16]
+}

@@ -1,0 +1,177 @@
+//! [`Vector`] on a 512-bit register.
+
+use std::arch::x86_64::*;
+
+use bytemuck::{Pod, Zeroable, cast};
+
+use crate::crypto::kernels::sbox::{Linear, S0, S1_CONSTANT, S1_IN, S1_OUT};
+use crate::crypto::kernels::vector::{Vector, instructions, operators, vectors};
+use crate::crypto::schedule::Block;
+use crate::crypto::tables::{Field, SQ};
+
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub(super) struct Zmm(__m512i);
+
+// SAFETY: a register is 64 bytes, and any value of them is valid.
+unsafe impl Zeroable for Zmm {}
+// SAFETY: as above.
+unsafe impl Pod for Zmm {}
+
+operators! { [] Zmm:
+    Add::add(other: Self) = _mm512_add_epi32(other);
+    BitAnd::bitand(other: Self) = _mm512_and_si512(other);
+    BitOr::bitor(other: Self) = _mm512_or_si512(other);
+    BitXor::bitxor(other: Self) = _mm512_xor_si512(other);
+    Shl::shl(bits: u32) = _mm512_sllv_epi32(Self::splat(bits));
+    Shr::shr(bits: u32) = _mm512_srlv_epi32(Self::splat(bits));
+}
+
+impl Vector for Zmm {
+    const CHAINS: usize = 8;
+    const ROTATES: bool = true;
+
+    #[inline(always)]
+    fn enter<R>(kernel: impl FnOnce() -> R) -> R {
+        // SAFETY: only `Avx512::run` names this type.
+        unsafe { super::enter(kernel) }
+    }
+
+    #[inline(always)]
+    fn load_padded(bytes: &[u8]) -> Self {
+        // SAFETY: the CPU has the instruction, and it reads only the bytes under the mask.
+        Self(unsafe { _mm512_maskz_loadu_epi8(Self::mask(bytes.len()), bytes.as_ptr().cast()) })
+    }
+
+    #[inline(always)]
+    fn xor_into(self, bytes: &mut [u8]) {
+        let (sum, mask) = (self ^ Self::load_padded(bytes), Self::mask(bytes.len()));
+        // SAFETY: the CPU has the instruction, and it writes only the bytes under the mask.
+        unsafe { _mm512_mask_storeu_epi8(bytes.as_mut_ptr().cast(), mask, sum.0) }
+    }
+
+    #[inline(always)]
+    fn reverse_bits(self) -> Self {
+        self.map_bytes(const { Linear::REVERSE_BITS.gfni_matrix() })
+    }
+
+    #[inline(always)]
+    fn snow_sq(self) -> [Self; 2] {
+        let once = self.substitute(&SQ);
+        let doubling = const { Linear::doubling(Field::SNOW_S2).gfni_matrix() };
+        [once, once.map_bytes(doubling)]
+    }
+
+    instructions! {
+        fn broadcast(block: Block) -> Self {
+            Self(_mm512_broadcast_i32x4(cast(block)))
+        }
+
+        fn gather(block: impl Fn(usize) -> Block) -> Self {
+            let mut blocks = _mm512_castsi128_si512(cast(block(0)));
+            blocks = _mm512_inserti32x4::<1>(blocks, cast(block(1)));
+            blocks = _mm512_inserti32x4::<2>(blocks, cast(block(2)));
+            Self(_mm512_inserti32x4::<3>(blocks, cast(block(3))))
+        }
+
+        fn shuffle(self, pattern: Block) -> Self {
+            Self(_mm512_shuffle_epi8(self.0, Self::broadcast(pattern).0))
+        }
+
+        fn aes_round(self, key: Self) -> Self {
+            Self(_mm512_aesenc_epi128(self.0, key.0))
+        }
+
+        fn aes_last_round(self, key: Self) -> Self {
+            Self(_mm512_aesenclast_epi128(self.0, key.0))
+        }
+
+        fn carryless[const HALVES: i32](self, other: Self) -> Self {
+            Self(_mm512_clmulepi64_epi128::<HALVES>(self.0, other.0))
+        }
+
+        fn delay_halves(self, before: Self) -> Self {
+            Self(_mm512_alignr_epi64::<7>(self.0, before.0))
+        }
+
+        fn splat(word: u32) -> Self {
+            Self(_mm512_set1_epi32(word.cast_signed()))
+        }
+
+        fn rotate_left(self, bits: u32) -> Self {
+            Self(_mm512_rolv_epi32(self.0, Self::splat(bits).0))
+        }
+
+        fn splice(self, other: Self) -> Self {
+            Self(_mm512_shldi_epi32::<16>(self.0, other.0))
+        }
+
+        fn add_products(self, pairs: Self, high: u16, low: u16) -> Self {
+            Self(_mm512_dpwssd_epi32(self.0, pairs.0, Self::splat(cast([low, high])).0))
+        }
+
+        fn look_up(self, table: Self) -> Self {
+            Self(_mm512_permutexvar_epi32(self.0, table.0))
+        }
+
+        fn refill(self, mask: u16, source: Self) -> Self {
+            Self(_mm512_mask_expand_epi32(self.0, mask, source.0))
+        }
+
+        fn transpose(rows: &mut [Self]) {
+            // Each step interleaves pairs of rows, in units twice as wide as the step before.
+            let words: [Self; 16] = vectors!(16, |i| Self(match i % 2 {
+                0 => _mm512_unpacklo_epi32(rows[i].0, rows[i + 1].0),
+                _ => _mm512_unpackhi_epi32(rows[i - 1].0, rows[i].0),
+            }));
+            let blocks: [Self; 16] = vectors!(16, |i| {
+                let first = i / 4 * 4 + i / 2 % 2;
+                Self(match i % 2 {
+                    0 => _mm512_unpacklo_epi64(words[first].0, words[first + 2].0),
+                    _ => _mm512_unpackhi_epi64(words[first].0, words[first + 2].0),
+                })
+            });
+            for i in 0..4 {
+                let [even_top, odd_top] = blocks[i].deal_blocks(blocks[i + 4]);
+                let [even_bottom, odd_bottom] = blocks[i + 8].deal_blocks(blocks[i + 12]);
+                [rows[i], rows[i + 8]] = even_top.deal_blocks(even_bottom);
+                [rows[i + 4], rows[i + 12]] = odd_top.deal_blocks(odd_bottom);
+            }
+        }
+
+        fn zuc_s(words: [Self; 2]) -> [Self; 2] {
+            const S1_BYTES: u64 = 0x5555_5555_5555_5555;
+            vectors!(2, |i| Self(_mm512_mask_gf2p8affineinv_epi64_epi8::<{ S1_CONSTANT as i32 }>(
+                words[i].substitute(&S0).0,
+                S1_BYTES,
+                words[i].map_bytes(const { S1_IN.gfni_matrix() }).0,
+                _mm512_set1_epi64(const { S1_OUT.gfni_matrix() }),
+            )))
+        }
+    }
+}
+
+impl Zmm {
+    instructions! {
+        fn mask(len: usize) -> u64 {
+            _bzhi_u64(u64::MAX, len.min(Self::BYTES) as u32)
+        }
+
+        fn map_bytes(self, matrix: i64) -> Self {
+            Self(_mm512_gf2p8affine_epi64_epi8::<0>(self.0, _mm512_set1_epi64(matrix)))
+        }
+
+        fn substitute(self, sbox: &[u8; 256]) -> Self {
+            let [a, b, c, d]: [Self; 4] = cast(*sbox);
+            let low = _mm512_permutex2var_epi8(a.0, self.0, b.0);
+            let high = _mm512_permutex2var_epi8(c.0, self.0, d.0);
+            Self(_mm512_mask_blend_epi8(_mm512_movepi8_mask(self.0), low, high))
+        }
+
+        fn deal_blocks(self, next: Self) -> [Self; 2] {
+            let even = _mm512_shuffle_i32x4::<0b10_00_10_00>(self.0, next.0);
+            let odd = _mm512_shuffle_i32x4::<0b11_01_11_01>(self.0, next.0);
+            [Self(even), Self(odd)]
+        }
+    }
+}

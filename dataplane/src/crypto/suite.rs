@@ -1,0 +1,123 @@
+//! A bearer's algorithms and keys, laid out for the kernels.
+
+use std::fmt;
+use std::mem::offset_of;
+
+use subtle::ConstantTimeEq;
+use zeroize::ZeroizeOnDrop;
+
+use super::schedule::{Schedule, first_subkey};
+use super::{Cipher, Integrity, Key, MAC_LEN};
+
+/// The algorithms of a bearer with their keys, expanded once. Wiped on drop.
+///
+/// ```
+/// use upsec_dataplane::crypto::{Cipher, Integrity, Key, Suite};
+///
+/// let suite = Suite::null()
+///     .with_cipher(Cipher::Nea2, &Key::new([1; 16]))
+///     .with_integrity(Integrity::Nia2, &Key::new([2; 16]));
+/// assert_eq!(suite.mac_len(), 4);
+/// ```
+#[derive(Clone, ZeroizeOnDrop)]
+#[repr(C, align(64))]
+pub struct Suite {
+    #[zeroize(skip)]
+    cipher: Cipher,
+    #[zeroize(skip)]
+    integrity: Option<Integrity>,
+    pub(super) cipher_key: Schedule,
+    pub(super) integrity_key: Schedule,
+    /// CMAC's first subkey, if the integrity algorithm is NIA2.
+    pub(super) subkey: u128,
+}
+
+// Three cache lines for ciphering and three for integrity.
+const _: () = assert!(size_of::<Suite>() == 384 && offset_of!(Suite, integrity_key) == 192);
+
+impl Suite {
+    /// No ciphering and no MAC-I.
+    pub fn null() -> Self {
+        Self {
+            cipher: Cipher::Nea0,
+            integrity: None,
+            cipher_key: Schedule::default(),
+            integrity_key: Schedule::default(),
+            subkey: 0,
+        }
+    }
+
+    /// Sets the ciphering algorithm and its key.
+    #[must_use]
+    pub fn with_cipher(mut self, cipher: Cipher, key: &Key) -> Self {
+        self.cipher = cipher;
+        self.cipher_key.set(key);
+        self
+    }
+
+    /// Sets the integrity algorithm and its key. Even NIA0 gives each PDU a MAC-I field.
+    #[must_use]
+    pub fn with_integrity(mut self, integrity: Integrity, key: &Key) -> Self {
+        self.integrity = Some(integrity);
+        self.integrity_key.set(key);
+        self.subkey = match integrity {
+            Integrity::Nia2 => first_subkey(key),
+            _ => 0,
+        };
+        self
+    }
+
+    /// The ciphering algorithm.
+    #[inline]
+    pub fn cipher(&self) -> Cipher {
+        self.cipher
+    }
+
+    /// The integrity algorithm, or `None` where PDUs have no MAC-I field.
+    #[inline]
+    pub fn integrity(&self) -> Option<Integrity> {
+        self.integrity
+    }
+
+    /// The length of the MAC-I field: [`MAC_LEN`] or 0.
+    #[inline]
+    pub fn mac_len(&self) -> usize {
+        if self.integrity.is_some() { MAC_LEN } else { 0 }
+    }
+
+    /// Whether both suites cipher, or both authenticate, with the same algorithm and key. COUNT
+    /// must not start again from one to the other if so.
+    pub fn shares_a_key_with(&self, other: &Self) -> bool {
+        let same = |a: &Schedule, b: &Schedule| bool::from(a.key().ct_eq(b.key()));
+        let both_cipher = !self.cipher.is_null() && self.cipher == other.cipher;
+        let both_authenticate =
+            self.integrity.is_some_and(|it| !it.is_null()) && self.integrity == other.integrity;
+        (both_cipher && same(&self.cipher_key, &other.cipher_key))
+            || (both_authenticate && same(&self.integrity_key, &other.integrity_key))
+    }
+
+    /// Starts to fetch the keys into the cache. With many bearers, call it for the whole burst
+    /// before making the first job.
+    #[inline]
+    pub fn prefetch(&self) {
+        #[cfg(target_arch = "x86_64")]
+        for line in (0..size_of::<Self>()).step_by(64) {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            let address = std::ptr::from_ref(self).cast::<i8>().wrapping_add(line);
+            // SAFETY: every x86-64 has SSE, and a prefetch changes nothing that a program can see.
+            #[allow(unsafe_code)]
+            unsafe {
+                _mm_prefetch::<_MM_HINT_T0>(address);
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Suite {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Suite")
+            .field("cipher", &self.cipher)
+            .field("integrity", &self.integrity)
+            .finish_non_exhaustive()
+    }
+}
