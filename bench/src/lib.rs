@@ -1,1 +1,24 @@
 //! Traffic generation and measurement for upsec.
+//!
+//! ```
+//! use std::time::Duration;
+//! use upsec_bench::{Size, Workload, measure};
+//!
+//! let mut workload = Workload::default();
+//! workload.size = Size::Fixed(1500);
+//! let measurement = measure(&workload, Duration::from_millis(10))?;
+//! println!("{:.1} Gbit/s", measurement.gbit_per_s);
+//! # Ok::<(), upsec_bench::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod error;
+mod measure;
+mod stage;
+mod traffic;
+mod workload;
+
+pub use error::Error;
+pub use measure::{Measurement, Run, cpu_name, measure};
+pub use workload::{Algorithms, Size, Stage, Workload};
