@@ -28,7 +28,7 @@ impl Field {
     const SNOW_LFSR: Self = Self(0xa9);
 
     pub(super) const fn double(self, x: u8) -> u8 {
-        x << 1 ^ (x >> 7) * self.0
+        (x << 1) ^ ((x >> 7) * self.0)
     }
 
     pub(super) const fn multiply(self, mut x: u8, mut y: u8) -> u8 {

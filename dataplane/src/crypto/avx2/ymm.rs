@@ -170,8 +170,8 @@ impl<const VAES: bool> Vector for Ymm<VAES> {
 
         fn refill(self, mask: u16, source: Self) -> Self {
             // One byte a lane: 1 where it is refilled, and the sum of those below it.
-            let spread = u64::from(mask & 0x7f) * 0x0002_0408_1020_4081 | u64::from(mask >> 7) << 56;
-            let chosen = spread & 0x0101_0101_0101_0101;
+            let spread = u64::from(mask & 0x7f) * 0x0002_0408_1020_4081;
+            let chosen = (spread & 0x0101_0101_0101_0101) | (u64::from(mask >> 7) << 56);
             let ranks = chosen.wrapping_mul(0x0101_0101_0101_0100);
             let ranks = Self(_mm256_cvtepi8_epi32(cast([ranks, 0])));
             let chosen = Self(_mm256_cvtepi8_epi32(cast([chosen * 0xff, 0])));
