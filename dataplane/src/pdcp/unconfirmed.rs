@@ -1,0 +1,241 @@
+//! AM's copies of the SDUs whose delivery has not been confirmed.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::time::Duration;
+
+use super::{Config, Numbering, Rat};
+use crate::DropReason;
+use crate::wire::pdcp::StatusReport;
+use crate::wire::sdap::Flow;
+
+/// What stays with an SDU besides its bytes.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Origin {
+    pub(crate) tag: u64,
+    pub(crate) flow: Flow,
+    /// When its discard timer started.
+    pub(crate) arrived: Duration,
+}
+
+/// One unconfirmed SDU.
+pub(crate) struct Sdu<'a> {
+    pub(crate) count: u32,
+    pub(crate) origin: Origin,
+    pub(crate) bytes: &'a [u8],
+}
+
+#[derive(Debug)]
+struct Record {
+    count: u32,
+    len: u16,
+    /// A bit for each leg that has carried it.
+    legs: u8,
+    confirmed: bool,
+    /// Where its bytes start, among all that were ever stored.
+    position: usize,
+    origin: Origin,
+}
+
+/// The copies lie back to back, so that a short SDU costs little and holds no packet buffer.
+#[derive(Debug, Default)]
+pub(crate) struct Unconfirmed {
+    /// Ascending by COUNT. The first is never confirmed.
+    records: VecDeque<Record>,
+    bytes: Vec<u8>,
+    /// The position of `bytes[0]`.
+    start: usize,
+    /// The COUNTs that are to be sent again.
+    due: Range<u64>,
+    /// A status report has confirmed all below this COUNT.
+    reported_below: u64,
+}
+
+impl Unconfirmed {
+    /// Whether another SDU fits the memory, and half of the SN space (TS 38.323 5.2.1, note 1).
+    pub(crate) fn has_room(&self, numbering: &Numbering, config: &Config) -> bool {
+        self.records.front().is_none_or(|first| {
+            numbering.next - u64::from(first.count) < numbering.layout.window_size()
+                && self.size() < config.max_unconfirmed_bytes
+        })
+    }
+
+    /// The memory in use.
+    pub(crate) fn size(&self) -> usize {
+        self.bytes.len() - self.dead_len() + self.records.len() * size_of::<Record>()
+    }
+
+    /// Keeps a copy of an SDU whose COUNT is above all others.
+    pub(crate) fn push(&mut self, count: u32, origin: Origin, legs: u8, sdu: &[u8]) {
+        let dead_len = self.dead_len();
+        if dead_len >= self.bytes.len() / 2 {
+            self.bytes.drain(..dead_len);
+            self.start = self.start.wrapping_add(dead_len);
+        }
+        self.records.push_back(Record {
+            count,
+            len: sdu.len() as u16,
+            legs,
+            confirmed: false,
+            position: self.start.wrapping_add(self.bytes.len()),
+            origin,
+        });
+        self.bytes.extend_from_slice(sdu);
+    }
+
+    /// Like `push`, for an SDU that another node has numbered. It becomes due.
+    pub(crate) fn adopt(&mut self, count: u32, origin: Origin, sdu: &[u8]) {
+        if u64::from(count) >= self.reported_below {
+            self.push(count, origin, 0, sdu);
+            self.due.end = u64::from(count) + 1;
+        }
+    }
+
+    /// Frees what one of `legs` has carried, up to and including `count`.
+    pub(crate) fn confirm_through(&mut self, count: u32, legs: u8) {
+        let covered = self.records.iter_mut().take_while(|it| it.count <= count);
+        covered.for_each(|it| it.confirmed |= it.legs & legs != 0);
+        self.pop_while(|_| false);
+    }
+
+    /// Frees what a status report confirms (TS 38.323 5.4.2, TS 36.323 5.3.2).
+    pub(crate) fn obey(
+        &mut self,
+        numbering: &Numbering,
+        config: &Config,
+        control_pdu: &[u8],
+    ) -> Result<(), DropReason> {
+        let format = numbering.layout.format;
+        let report = StatusReport::parse(config.rat(), format, control_pdu)
+            .map_err(|_| DropReason::Malformed)?
+            .filter(|_| config.is_am_drb())
+            .ok_or(DropReason::Unsupported)?;
+        let first_missing = match (config.rat(), report.first_missing()) {
+            (Rat::Nr, count) => Some(count.into()).filter(|&count| count <= numbering.next),
+            (Rat::Lte, sn) if sn == format.sn(numbering.next as u32) => Some(numbering.next),
+            (Rat::Lte, sn) => numbering.sent_count(sn).map(u64::from),
+        };
+        let first_missing: u64 = first_missing.ok_or(DropReason::OutOfWindow)?;
+        for count in report
+            .received()
+            .map(|distance| first_missing + u64::from(distance))
+        {
+            if let Ok(at) = self
+                .records
+                .binary_search_by_key(&count, |it| it.count.into())
+            {
+                self.records[at].confirmed = true;
+            }
+        }
+        self.reported_below = first_missing;
+        self.pop_while(|it| u64::from(it.count) < first_missing);
+        Ok(())
+    }
+
+    /// When the oldest discard timer runs out.
+    pub(crate) fn deadline(&self, config: &Config) -> Option<Duration> {
+        self.records
+            .front()?
+            .origin
+            .arrived
+            .checked_add(config.discard_timer?)
+    }
+
+    /// Frees the SDUs whose discard timer has run out (5.3), and returns the last one's COUNT.
+    pub(crate) fn discard_expired(&mut self, config: &Config, now: Duration) -> Option<u32> {
+        let newest = now.checked_sub(config.discard_timer?)?;
+        self.pop_while(|it| it.origin.arrived <= newest)
+    }
+
+    /// Makes all SDUs due.
+    pub(crate) fn resend_all(&mut self) {
+        self.due = 0..self.records.back().map_or(0, |it| u64::from(it.count) + 1);
+    }
+
+    /// Makes the newest SDU due, unless others are. Returns whether there is one.
+    pub(crate) fn resend_last(&mut self) -> bool {
+        let last = self.records.iter().rfind(|it| !it.confirmed);
+        let last = last.map(|it| u64::from(it.count));
+        if let Some(last) = last.filter(|_| !self.has_due()) {
+            self.due = last..last + 1;
+        }
+        last.is_some()
+    }
+
+    /// Starts COUNT again, and numbers the SDUs as if they were new (5.1.2, after a suspension).
+    pub(crate) fn restart(&mut self, numbering: &mut Numbering) {
+        self.records.retain(|it| !it.confirmed);
+        for (count, record) in (0..).zip(&mut self.records) {
+            (record.count, record.legs) = (count, 0);
+        }
+        numbering.next = self.records.len() as u64;
+        self.reported_below = 0;
+        self.resend_all();
+    }
+
+    pub(crate) fn has_due(&self) -> bool {
+        self.first_due().is_some()
+    }
+
+    /// The next SDU to send again, which `legs` are about to carry.
+    pub(crate) fn take_due(&mut self, legs: u8) -> Option<Sdu<'_>> {
+        let at = self.first_due()?;
+        self.records[at].legs |= legs;
+        self.due.start = u64::from(self.records[at].count) + 1;
+        Some(self.sdu(&self.records[at]))
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = Sdu<'_>> {
+        self.records
+            .iter()
+            .filter(|it| !it.confirmed)
+            .map(|it| self.sdu(it))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.records.is_empty()
+    }
+
+    /// Gives back the memory of an empty store.
+    pub(crate) fn shrink(&mut self) {
+        if self.is_empty() {
+            (self.records, self.bytes) = Default::default();
+        }
+    }
+
+    fn first_due(&self) -> Option<usize> {
+        if self.due.end <= self.due.start.max(self.records.front()?.count.into()) {
+            return None;
+        }
+        let from = self
+            .records
+            .partition_point(|it| u64::from(it.count) < self.due.start);
+        let mut due = self
+            .records
+            .range(from..)
+            .take_while(|it| u64::from(it.count) < self.due.end);
+        due.position(|it| !it.confirmed)
+            .map(|skipped| from + skipped)
+    }
+
+    fn sdu(&self, record: &Record) -> Sdu<'_> {
+        Sdu {
+            count: record.count,
+            origin: record.origin,
+            bytes: &self.bytes[record.position.wrapping_sub(self.start)..][..record.len.into()],
+        }
+    }
+
+    /// The bytes in front that belong to no record any more.
+    fn dead_len(&self) -> usize {
+        let first = self.records.front();
+        first.map_or(self.bytes.len(), |it| it.position.wrapping_sub(self.start))
+    }
+
+    /// Removes the leading records that are confirmed or `done`. Returns the last COUNT removed.
+    fn pop_while(&mut self, done: impl Fn(&Record) -> bool) -> Option<u32> {
+        let popped =
+            std::iter::from_fn(|| self.records.pop_front_if(|it| it.confirmed || done(it)));
+        popped.last().map(|it| it.count)
+    }
+}
