@@ -1,12 +1,20 @@
 //! Batched, vectorised PDCP ciphering and integrity for 5G and LTE base stations.
+//!
+//! Enter at the level that suits you. Each is built on the one before.
+//!
+//! | You have | Use |
+//! |---|---|
+//! | Your own PDCP, and need the algorithms | [`crypto::Engine`] |
+//! | Your own buffers and tunnels | [`pdcp::Entity`] |
+//! | Your own sockets and loop | [`pipeline::Pipeline`] |
+//! | Only a control plane | [`runtime::Runtime`] |
 
-#[allow(dead_code, unused_imports)]
 pub mod buffer;
 pub mod crypto;
 mod drop_reason;
-#[allow(dead_code, unused_imports)]
 pub mod pdcp;
-#[allow(dead_code)]
+pub mod pipeline;
+pub mod runtime;
 pub mod wire;
 
 pub use drop_reason::{DropReason, Drops};

@@ -1,9 +1,7 @@
 //! Which suite protects which COUNT.
 
-use zeroize::Zeroizing;
-
-use super::{ConfigError, Layout};
-use crate::crypto::{Engine, Integrity, Key, Suite};
+use super::Layout;
+use crate::crypto::{Integrity, Key, Suite};
 
 /// The suites of one direction. Only on an SRB are there several.
 #[derive(Debug)]
@@ -30,8 +28,9 @@ impl Keys {
         later.map_or(&self.first, |(_, suite)| suite)
     }
 
-    pub(super) fn all(&self) -> impl Iterator<Item = &Suite> {
-        std::iter::once(&self.first).chain(self.later.iter().map(|(_, suite)| &**suite))
+    pub(super) fn share_one_with(&self, suite: &Suite) -> bool {
+        let mut later = self.later.iter().map(|(_, suite)| suite);
+        self.first.shares_a_key_with(suite) || later.any(|it| it.shares_a_key_with(suite))
     }
 
     /// Changes the suite of `count` and all COUNTs above it.
@@ -48,29 +47,4 @@ impl Keys {
             **suite = change(Suite::clone(suite));
         }
     }
-}
-
-/// Refuses to start COUNT again if `new` would repeat the keystream or the MAC-Is of `old`.
-///
-/// A suite does not show its keys, so both protect the same probe.
-pub(crate) fn check_fresh(
-    engine: &mut Engine,
-    layout: &Layout,
-    old: &Suite,
-    new: &Suite,
-) -> Result<(), ConfigError> {
-    if new.cipher().is_null() && new.integrity().is_none_or(Integrity::is_null) {
-        return Ok(());
-    }
-    let [old_probe, new_probe] = [old, new].map(|suite| {
-        let mut probe = Zeroizing::new([0; 32]);
-        engine.protect(&mut [layout.job(suite, 0, &mut probe[..])]);
-        probe
-    });
-    // The keystream if there is one, else the MAC-I.
-    let telling = if new.cipher().is_null() { ..32 } else { ..24 };
-    if old_probe[telling] == new_probe[telling] {
-        return Err(ConfigError::SameKey);
-    }
-    Ok(())
 }

@@ -21,7 +21,7 @@ pub use buffer::{Buffer, InPlace};
 pub use burst::{Outgoing, protect_burst, receive_burst};
 pub use config::{Config, ConfigError, Mode, Threshold};
 pub use entity::Entity;
-pub(crate) use keys::check_fresh;
+
 pub(crate) use layout::Layout;
 pub(crate) use numbering::Numbering;
 pub use received::{Outcome, Received};

@@ -135,8 +135,15 @@ impl<T> Reordering<T> {
         );
     }
 
+    pub(crate) fn has_spare_memory(&self) -> bool {
+        self.is_idle() && self.beyond_gap.capacity() > 0
+    }
+
+    /// Gives back the memory of an empty store.
     pub(crate) fn shrink(&mut self) {
-        self.beyond_gap.shrink_to_fit();
+        if self.is_idle() {
+            self.beyond_gap.shrink_to_fit();
+        }
     }
 
     /// Delivers all below `give_up_below`, then all that follows without a gap.

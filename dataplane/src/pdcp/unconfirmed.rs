@@ -152,14 +152,13 @@ impl Unconfirmed {
         self.due = 0..self.records.back().map_or(0, |it| u64::from(it.count) + 1);
     }
 
-    /// Makes the newest SDU due, unless others are. Returns whether there is one.
-    pub(crate) fn resend_last(&mut self) -> bool {
-        let last = self.records.iter().rfind(|it| !it.confirmed);
-        let last = last.map(|it| u64::from(it.count));
-        if let Some(last) = last.filter(|_| !self.has_due()) {
-            self.due = last..last + 1;
+    /// Makes the newest SDU due, unless others are.
+    pub(crate) fn resend_last(&mut self) {
+        if !self.has_due()
+            && let Some(last) = self.records.iter().rfind(|it| !it.confirmed)
+        {
+            self.due = last.count.into()..u64::from(last.count) + 1;
         }
-        last.is_some()
     }
 
     /// Starts COUNT again, and numbers the SDUs as if they were new (5.1.2, after a suspension).
@@ -192,13 +191,13 @@ impl Unconfirmed {
             .map(|it| self.sdu(it))
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
-        self.records.is_empty()
+    pub(crate) fn has_spare_memory(&self) -> bool {
+        self.records.is_empty() && self.records.capacity() > 0
     }
 
     /// Gives back the memory of an empty store.
     pub(crate) fn shrink(&mut self) {
-        if self.is_empty() {
+        if self.records.is_empty() {
             (self.records, self.bytes) = Default::default();
         }
     }

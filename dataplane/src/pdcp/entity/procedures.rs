@@ -6,7 +6,7 @@ use super::{Entity, ONLY_LEG};
 use crate::DropReason;
 use crate::crypto::{Cipher, Direction, Engine, Integrity, Key, Suite};
 use crate::pdcp::keys::Keys;
-use crate::pdcp::{Buffer, ConfigError, Outcome, Watch, Window, check_fresh};
+use crate::pdcp::{Buffer, ConfigError, Outcome, Watch, Window};
 
 impl<B: Buffer> Entity<B> {
     /// SRB: protects the integrity of the messages in `direction` from `from_count` on.
@@ -45,15 +45,15 @@ impl<B: Buffer> Entity<B> {
     /// delivers what it has stored, and an SRB drops it.
     pub fn reestablish(
         &mut self,
-        engine: &mut Engine,
         suite: &Suite,
         outcome: impl FnMut(Outcome<B>),
     ) -> Result<(), ConfigError> {
         let sending = self.config.layout(self.numbering.layout.direction, suite)?;
         let receiving = self.config.layout(self.window.layout.direction, suite)?;
         if self.suspended || !self.config.is_am_drb() {
-            for old in self.sending_keys.all().chain(self.receiving_keys.all()) {
-                check_fresh(engine, &sending, old, suite)?;
+            if self.sending_keys.share_one_with(suite) || self.receiving_keys.share_one_with(suite)
+            {
+                return Err(ConfigError::SameKey);
             }
             self.suspend(outcome);
         }

@@ -1,0 +1,279 @@
+//! The state of a bearer: a cache line for each direction's fast path, and the rest apart.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::credit::Credit;
+use super::handover::Handover;
+use super::shared::Shared;
+use super::{BearerCounters, BearerId, Event, LegMode, Output, Traffic, Tunnel};
+use crate::buffer::{Packet, Peer};
+use crate::crypto::Direction;
+use crate::pdcp::{Alert, Config, Numbering, Origin, Reordering, Unconfirmed, Watch, Window};
+use crate::wire::sdap::Flow;
+use crate::wire::{Qfi, Teid};
+use crate::{DropReason, Drops};
+
+/// All that an SDU needs on the fast path, besides the keys.
+#[derive(Debug)]
+#[repr(align(64))]
+pub(super) struct Sender {
+    pub(super) numbering: Numbering,
+    /// The fast path serves the COUNTs below this one. It is 0 while there is more to do.
+    pub(super) fast_below: u32,
+    pub(super) leg: Leg,
+    pub(super) traffic: Traffic,
+}
+
+/// All that the next PDU in order needs on the fast path, besides the keys.
+#[derive(Debug)]
+#[repr(align(64))]
+pub(super) struct Receiver {
+    pub(super) window: Window,
+    /// As in `Sender`.
+    pub(super) fast_below: u32,
+    pub(super) remote: Teid,
+    pub(super) peer: Peer,
+    /// The flow of SDUs that have no SDAP header; `None` on S1-U.
+    pub(super) flow: Option<Flow>,
+    pub(super) traffic: Traffic,
+}
+
+const _: () = assert!(size_of::<Sender>() == 64 && size_of::<Receiver>() == 64);
+
+/// The sending half of a tunnel on the lower port.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Leg {
+    pub(super) remote: Teid,
+    pub(super) peer: Peer,
+    nru_sequence: u32,
+}
+
+impl Leg {
+    pub(super) fn new(tunnel: Tunnel) -> Self {
+        Self {
+            remote: tunnel.remote,
+            peer: tunnel.peer.into(),
+            nru_sequence: 0,
+        }
+    }
+
+    #[inline]
+    pub(super) fn take_sequence(&mut self) -> u32 {
+        let sequence = self.nru_sequence;
+        self.nru_sequence = sequence.wrapping_add(1);
+        sequence
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct SecondLeg {
+    pub(super) local: Teid,
+    pub(super) leg: Leg,
+    pub(super) mode: LegMode,
+}
+
+/// An SDU that has no COUNT yet.
+#[derive(Debug)]
+pub(super) struct Waiting {
+    pub(super) packet: Packet,
+    pub(super) origin: Origin,
+}
+
+/// Everything else about a bearer. Its queues own no memory while it is idle.
+#[derive(Debug)]
+pub(super) struct State {
+    pub(super) id: BearerId,
+    pub(super) config: Config,
+    pub(super) upper_teid: Teid,
+    pub(super) lower_teid: Teid,
+    pub(super) forwarding_teid: Option<Teid>,
+    pub(super) flows: Vec<Qfi>,
+    pub(super) second: Option<SecondLeg>,
+    pub(super) handover: Option<Box<Handover>>,
+    pub(super) queues: Queues,
+    pub(super) flags: Flags,
+    pub(super) times: Times,
+    pub(super) watch: Watch,
+    pub(super) tally: Tally,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Queues {
+    pub(super) waiting: VecDeque<Waiting>,
+    pub(super) unconfirmed: Unconfirmed,
+    /// By leg.
+    pub(super) credit: [Credit; 2],
+    pub(super) reordering: Reordering<Packet>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Flags {
+    pub(super) paused: bool,
+    /// COUNT has started again, and there has been no new key since.
+    pub(super) suspended: bool,
+    /// It has integrity protection, and its UE a maximum rate for that.
+    pub(super) rate_limited: bool,
+    pub(super) report_due: bool,
+    pub(super) end_marker_seen: bool,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Times {
+    /// The deadline for which the bearer is among the pipeline's timers.
+    pub(super) armed: Option<Duration>,
+    pub(super) acknowledge: Option<Duration>,
+    /// When to try again to send what waits for room.
+    pub(super) retry: Option<Duration>,
+    /// When to give back the memory of empty queues.
+    pub(super) tidy: Option<Duration>,
+    pub(super) next_probe: Duration,
+    pub(super) next_failure_report: Duration,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Tally {
+    pub(super) dropped: Drops,
+    pub(super) retransmitted: u64,
+    pub(super) forwarded: u64,
+    /// This bearer's part of the pipeline's `unconfirmed_bytes`.
+    pub(super) unconfirmed_bytes: u64,
+    /// The first missing COUNT at the last acknowledgement.
+    pub(super) acknowledged: u64,
+}
+
+/// The bearers, by index. The indices of released bearers are used again.
+#[derive(Debug, Default)]
+pub(super) struct Bearers {
+    pub(super) senders: Vec<Sender>,
+    pub(super) receivers: Vec<Receiver>,
+    states: Vec<Option<Box<State>>>,
+    free: Vec<u32>,
+}
+
+impl Bearers {
+    pub(super) fn len(&self) -> usize {
+        self.states.len() - self.free.len()
+    }
+
+    pub(super) fn insert(&mut self, sender: Sender, receiver: Receiver, state: State) -> u32 {
+        let state = Some(Box::new(state));
+        if let Some(index) = self.free.pop() {
+            let at = index as usize;
+            (self.senders[at], self.receivers[at], self.states[at]) = (sender, receiver, state);
+            return index;
+        }
+        self.senders.push(sender);
+        self.receivers.push(receiver);
+        self.states.push(state);
+        self.states.len() as u32 - 1
+    }
+
+    pub(super) fn remove(&mut self, index: u32) -> Box<State> {
+        self.free.push(index);
+        self.states[index as usize].take().expect(IN_USE)
+    }
+
+    pub(super) fn state(&self, index: u32) -> &State {
+        self.states[index as usize].as_ref().expect(IN_USE)
+    }
+
+    pub(super) fn ids(&self) -> impl Iterator<Item = BearerId> {
+        self.states.iter().flatten().map(|state| state.id)
+    }
+
+    /// Whether a bearer still waits for this timer.
+    pub(super) fn expects(&self, index: u32, deadline: Duration) -> bool {
+        let state = self.states[index as usize].as_ref();
+        state.is_some_and(|state| state.times.armed == Some(deadline))
+    }
+
+    pub(super) fn counters(&self, index: u32) -> BearerCounters {
+        let (sender, receiver) = (
+            &self.senders[index as usize],
+            &self.receivers[index as usize],
+        );
+        let State { tally, queues, .. } = self.state(index);
+        BearerCounters {
+            transmitted: sender.traffic,
+            delivered: receiver.traffic,
+            dropped: tally.dropped,
+            retransmitted: tally.retransmitted,
+            forwarded: tally.forwarded,
+            unconfirmed: queues.unconfirmed.iter().count() as u64,
+            next_count: sender.numbering.next,
+            first_missing_count: receiver.window.first_missing,
+        }
+    }
+
+    #[inline]
+    pub(super) fn open<'a>(
+        &'a mut self,
+        index: u32,
+        shared: &'a mut Shared,
+        out: &'a mut Output,
+    ) -> Bearer<'a> {
+        Bearer {
+            index,
+            sender: &mut self.senders[index as usize],
+            receiver: &mut self.receivers[index as usize],
+            state: self.states[index as usize].as_mut().expect(IN_USE),
+            shared,
+            out,
+        }
+    }
+}
+
+const IN_USE: &str = "routes and UEs name only bearers that exist";
+
+/// One bearer with all that it can touch, for the work off the fast path.
+pub(super) struct Bearer<'a> {
+    pub(super) index: u32,
+    pub(super) sender: &'a mut Sender,
+    pub(super) receiver: &'a mut Receiver,
+    pub(super) state: &'a mut State,
+    pub(super) shared: &'a mut Shared,
+    pub(super) out: &'a mut Output,
+}
+
+impl Bearer<'_> {
+    pub(super) fn drop_packet(&mut self, reason: DropReason) {
+        self.state.tally.dropped.record(reason, 1);
+        self.shared.drop_packet(reason);
+    }
+
+    pub(super) fn raise(&mut self, alert: Option<Alert>) {
+        if let Some(alert) = alert {
+            let bearer = self.state.id;
+            self.out.events.push(Event::Alert { bearer, alert });
+        }
+    }
+
+    /// Leg 0 or, if there is one, leg 1.
+    pub(super) fn leg(&mut self, number: usize) -> &mut Leg {
+        match &mut self.state.second {
+            Some(second) if number == 1 => &mut second.leg,
+            _ => &mut self.sender.leg,
+        }
+    }
+
+    /// Whether the UE's maximum integrity-protected rate has room for an SDU, which it then takes.
+    pub(super) fn within_rate(&mut self, direction: Direction, len: usize) -> bool {
+        if !self.state.flags.rate_limited {
+            return true;
+        }
+        let ue = self.shared.ues.get_mut(&self.state.id.ue);
+        let limit = ue.and_then(|ue| ue.integrity_rate[direction as usize].as_mut());
+        limit.is_none_or(|limit| limit.admits(self.shared.now, 8 * len as u32))
+    }
+
+    /// Looks again whether the bearer falls under a maximum rate.
+    pub(super) fn review_rate_limit(&mut self) {
+        let protected = self.shared.suites[self.index as usize]
+            .integrity()
+            .is_some();
+        let ue = self.shared.ues.get(&self.state.id.ue);
+        let limited = ue.is_some_and(|ue| ue.integrity_rate.iter().any(Option::is_some));
+        self.state.flags.rate_limited = protected && limited;
+    }
+}

@@ -1,0 +1,160 @@
+//! From a packet's TEID and QFI to its bearer, in one look-up.
+
+use crate::wire::{Qfi, Teid};
+
+const INDEX_BITS: u32 = 24;
+pub(super) const MAX_BEARERS: usize = 1 << INDEX_BITS;
+
+/// A TEID, and which of its packets are meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Route(u64);
+
+impl Route {
+    /// Upper port: the packets of a QoS flow, or without one those of an S1-U tunnel.
+    #[inline]
+    pub(super) fn flow(teid: Teid, qfi: Option<Qfi>) -> Self {
+        Self::new(teid, qfi.map_or(64, Qfi::get))
+    }
+
+    /// Upper port: the packets of a session that have no other route. Every session has one.
+    pub(super) fn default_of(teid: Teid) -> Self {
+        Self::new(teid, 65)
+    }
+
+    /// Upper port: the packets that a handover's source forwards.
+    pub(super) fn forwarded(teid: Teid) -> Self {
+        Self::new(teid, 66)
+    }
+
+    /// Lower port: all packets of a leg.
+    #[inline]
+    pub(super) fn leg(teid: Teid) -> Self {
+        Self::new(teid, 0)
+    }
+
+    /// Never 0. The UE's part of the TEID comes lowest: multiplying spreads a run of those evenly.
+    #[inline]
+    fn new(teid: Teid, selector: u8) -> Self {
+        Self(u64::from(selector + 1) << 32 | u64::from(teid.0.rotate_right(8)))
+    }
+}
+
+/// A hash table with linear probing, whose entries are one word each: a route above a bearer's
+/// index, or 0. A general map takes two cache misses and several times the instructions. Only the
+/// control plane chooses the keys, so a plain multiplication is hash enough.
+#[derive(Debug)]
+pub(super) struct Routes {
+    /// A power of two, and at most a quarter full.
+    entries: Vec<u64>,
+    shift: u32,
+    len: usize,
+}
+
+impl Default for Routes {
+    fn default() -> Self {
+        Self::with_slots(16)
+    }
+}
+
+impl Routes {
+    #[inline(always)]
+    pub(super) fn get(&self, route: Route) -> Option<u32> {
+        let entry = self.entries[self.slot_of(route)];
+        (entry != 0).then_some(entry as u32 % MAX_BEARERS as u32)
+    }
+
+    /// Adds a route, or points it at another bearer.
+    pub(super) fn set(&mut self, route: Route, index: u32) {
+        if self.len >= self.entries.len() / 4 {
+            self.grow();
+        }
+        let slot = self.slot_of(route);
+        self.len += usize::from(self.entries[slot] == 0);
+        self.entries[slot] = route.0 << INDEX_BITS | u64::from(index);
+    }
+
+    /// Removes a route if it leads to this bearer.
+    pub(super) fn unset(&mut self, route: Route, index: u32) {
+        if self.get(route) != Some(index) {
+            return;
+        }
+        let mut slot = self.slot_of(route);
+        self.entries[slot] = 0;
+        self.len -= 1;
+        // The entries behind the hole may have probed past it.
+        loop {
+            slot = self.after(slot);
+            match std::mem::take(&mut self.entries[slot]) {
+                0 => break,
+                entry => self.place(entry),
+            }
+        }
+    }
+
+    fn with_slots(slots: usize) -> Self {
+        Self {
+            entries: vec![0; slots],
+            shift: u64::BITS - slots.ilog2(),
+            len: 0,
+        }
+    }
+
+    /// The slot that holds a route, or the empty one where it belongs.
+    #[inline(always)]
+    fn slot_of(&self, route: Route) -> usize {
+        const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
+        let mut slot = (route.0.wrapping_mul(GOLDEN_RATIO) >> self.shift) as usize;
+        while self.entries[slot] >> INDEX_BITS != route.0 && self.entries[slot] != 0 {
+            slot = self.after(slot);
+        }
+        slot
+    }
+
+    #[inline(always)]
+    fn after(&self, slot: usize) -> usize {
+        (slot + 1) & (self.entries.len() - 1)
+    }
+
+    fn place(&mut self, entry: u64) {
+        let slot = self.slot_of(Route(entry >> INDEX_BITS));
+        self.entries[slot] = entry;
+    }
+
+    fn grow(&mut self) {
+        let old = std::mem::replace(self, Self::with_slots(2 * self.entries.len()));
+        self.len = old.len;
+        old.entries
+            .into_iter()
+            .filter(|&entry| entry != 0)
+            .for_each(|entry| self.place(entry));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use super::*;
+
+    #[test]
+    fn it_agrees_with_a_standard_map() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let keys: Vec<_> = (0..300)
+            .map(|_| (Teid(random.u32(..)), Qfi::new(random.u8(..80))))
+            .collect();
+        let (mut routes, mut model) = (Routes::default(), HashMap::new());
+        for _ in 0..50_000 {
+            let (key, index) = (keys[random.usize(..keys.len())], random.u32(..3));
+            let route = Route::flow(key.0, key.1);
+            assert_eq!(routes.get(route), model.get(&key).copied());
+            if random.bool() {
+                routes.set(route, index);
+                model.insert(key, index);
+            } else {
+                routes.unset(route, index);
+                model.retain(|other, to| (*other, *to) != (key, index));
+            }
+            assert_eq!(routes.len, model.len());
+        }
+    }
+}

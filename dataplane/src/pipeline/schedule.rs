@@ -1,0 +1,142 @@
+//! What a bearer does next: which COUNTs may take the fast path, and when its timer fires.
+
+use std::time::Duration;
+
+use super::bearer::{Bearer, Queues};
+use super::credit::Credit;
+use crate::DropReason;
+
+/// How long an empty queue keeps its memory.
+const TIDY_AFTER: Duration = Duration::from_secs(1);
+
+impl Bearer<'_> {
+    /// Ends all work off the fast path.
+    pub(super) fn refresh(&mut self) {
+        let quiet_below = self.state.watch.quiet_below(&self.state.config);
+        self.sender.fast_below = if self.sends_plainly() { quiet_below } else { 0 };
+        self.receiver.fast_below = if self.receives_plainly() {
+            quiet_below.min(self.unacknowledged_below())
+        } else {
+            0
+        };
+
+        let size = self.state.queues.unconfirmed.size() as u64;
+        self.shared.counters.unconfirmed_bytes += size;
+        self.shared.counters.unconfirmed_bytes -= self.state.tally.unconfirmed_bytes;
+        self.state.tally.unconfirmed_bytes = size;
+
+        if self.state.times.tidy.is_none() && self.state.queues.have_spare_memory() {
+            self.state.times.tidy = self.shared.now.checked_add(TIDY_AFTER);
+        }
+        if let Some(deadline) = self.deadline()
+            && self.state.times.armed.is_none_or(|armed| deadline < armed)
+        {
+            self.state.times.armed = Some(deadline);
+            self.shared.timers.add(deadline, self.index);
+        }
+    }
+
+    pub(super) fn handle_timeout(&mut self) {
+        let now = self.shared.now;
+        let is_due = |time: &mut Option<Duration>| time.take_if(|it| *it <= now).is_some();
+        self.state.times.armed = None;
+
+        self.reorder(|reordering, window, config, deliver| {
+            reordering.handle_timeout(window, config, now, deliver);
+        });
+        if is_due(&mut self.state.times.acknowledge) {
+            self.acknowledge();
+        }
+        self.discard_expired();
+        self.handle_end_marker_timeout();
+        is_due(&mut self.state.times.retry);
+        self.flush();
+        if is_due(&mut self.state.times.tidy) {
+            self.state.queues.shrink();
+        }
+    }
+
+    /// Whether an SDU needs no more than a COUNT and its headers.
+    fn sends_plainly(&self) -> bool {
+        let state = &self.state;
+        !(state.config.is_am_drb() || state.flags.paused || state.flags.rate_limited)
+            && state.handover.is_none()
+            && state.second.is_none()
+            && state.queues.waiting.is_empty()
+            && !state.queues.credit[0].is_limited()
+    }
+
+    /// Whether the next PDU in order needs no more than its check and its headers.
+    fn receives_plainly(&self) -> bool {
+        self.can_receive()
+            && !self.state.flags.rate_limited
+            && self.state.queues.reordering.is_idle()
+    }
+
+    fn deadline(&self) -> Option<Duration> {
+        let (state, queues) = (&self.state, &self.state.queues);
+        let discard_waiting = || {
+            let timer = state.config.discard_timer?;
+            queues.waiting.front()?.origin.arrived.checked_add(timer)
+        };
+        let deadlines = [
+            queues.reordering.deadline(),
+            queues.unconfirmed.deadline(&state.config),
+            discard_waiting(),
+            self.end_marker_deadline(),
+            state.times.acknowledge,
+            state.times.retry,
+            state.times.tidy,
+        ];
+        deadlines.into_iter().flatten().min()
+    }
+
+    /// TS 38.323 5.3
+    fn discard_expired(&mut self) {
+        let now = self.shared.now;
+        let Some(newest) = self
+            .state
+            .config
+            .discard_timer
+            .and_then(|it| now.checked_sub(it))
+        else {
+            return;
+        };
+        while self
+            .state
+            .queues
+            .waiting
+            .pop_front_if(|it| it.origin.arrived <= newest)
+            .is_some()
+        {
+            self.shared.counters.held -= 1;
+            self.drop_packet(DropReason::Expired);
+        }
+        if let Some(count) = self
+            .state
+            .queues
+            .unconfirmed
+            .discard_expired(&self.state.config, now)
+        {
+            self.tell_du_to_discard(count);
+        }
+    }
+}
+
+impl Queues {
+    fn have_spare_memory(&self) -> bool {
+        (self.waiting.is_empty() && self.waiting.capacity() > 0)
+            || self.unconfirmed.has_spare_memory()
+            || self.credit.iter().any(Credit::has_spare_memory)
+            || self.reordering.has_spare_memory()
+    }
+
+    fn shrink(&mut self) {
+        if self.waiting.is_empty() {
+            self.waiting.shrink_to_fit();
+        }
+        self.unconfirmed.shrink();
+        self.credit.iter_mut().for_each(Credit::shrink);
+        self.reordering.shrink();
+    }
+}

@@ -1,0 +1,386 @@
+//! Carrying out commands: bearers, their tunnels and their flows.
+
+use arrayvec::ArrayVec;
+
+use super::bearer::{Leg, Receiver, SecondLeg, Sender, State};
+use super::handover::Handover;
+use super::rate::RateLimit;
+use super::routes::Route;
+use super::{
+    BearerConfig, BearerId, Command, CommandError, Event, LegMode, Output, Pipeline, Traffic,
+    Tunnel, UeId,
+};
+use crate::crypto::{Direction, Suite};
+use crate::pdcp::{ConfigError, Numbering, Window};
+use crate::wire::sdap::Flow;
+use crate::wire::{Qfi, Teid};
+
+type Done = Result<(), CommandError>;
+
+/// The indices of some of a UE's bearers.
+type Indices = ArrayVec<u32, 32>;
+
+impl Pipeline {
+    pub(super) fn execute(&mut self, command: Command, out: &mut Output) -> Done {
+        match command {
+            Command::AddBearer(config) => self.add(&config, out),
+            Command::ReleaseBearer(id) => self.find(id).map(|index| self.release(index, out)),
+            Command::ReleaseUe(ue) => {
+                self.bearers_of(ue)
+                    .into_iter()
+                    .for_each(|index| self.release(index, out));
+                self.shared.ues.remove(&ue);
+                Ok(())
+            }
+            Command::MapFlow { bearer, qfi } => {
+                let index = self.find(bearer)?;
+                let has_flows = self.bearers.receivers[index as usize].flow.is_some();
+                ConfigError::unless(has_flows, "flows", NO_FLOWS_ON_S1U)?;
+                self.map_flow(index, qfi, out);
+                Ok(())
+            }
+            Command::SetLegs {
+                bearer,
+                first,
+                second,
+            } => {
+                let index = self.find(bearer)?;
+                self.check_legs(Some(index), first, second)?;
+                self.set_legs(index, first, second, out);
+                Ok(())
+            }
+            Command::LimitIntegrityRate {
+                ue,
+                uplink,
+                downlink,
+            } => self.limit_rate(ue, [uplink, downlink], out),
+            Command::SetUpperPeer {
+                bearer,
+                remote,
+                peer,
+            } => self.order(bearer, out, |it| {
+                (it.receiver.remote, it.receiver.peer) = (remote, peer.into());
+                Ok(())
+            }),
+            Command::SetReordering { bearer, timer } => self.order(bearer, out, |it| {
+                it.set_reordering(timer);
+                Ok(())
+            }),
+            Command::Pause(bearer) => self.order(bearer, out, |it| {
+                it.pause();
+                Ok(())
+            }),
+            Command::Resume(bearer) => self.order(bearer, out, |it| it.resume()),
+            Command::Reestablish { bearer, suite } => {
+                self.order(bearer, out, |it| it.reestablish(&suite))
+            }
+            Command::Rekey {
+                bearer,
+                suite,
+                restart_count,
+            } => self.order(bearer, out, |it| it.rekey(&suite, restart_count)),
+            Command::Recover(bearer) => self.order(bearer, out, |it| {
+                it.recover();
+                Ok(())
+            }),
+            Command::Suspend(bearer) => self.order(bearer, out, |it| {
+                it.suspend();
+                Ok(())
+            }),
+            Command::HandOver { bearer, forward_to } => self.order(bearer, out, |it| {
+                it.hand_over(forward_to);
+                Ok(())
+            }),
+            Command::TakeOver { bearer, state } => {
+                self.order(bearer, out, |it| it.take_over(*state))
+            }
+        }
+    }
+
+    pub(super) fn find(&self, id: BearerId) -> Result<u32, CommandError> {
+        let mut indices = self.bearers_of(id.ue).into_iter();
+        indices
+            .find(|&index| self.bearers.state(index).id == id)
+            .ok_or(CommandError::UnknownBearer(id))
+    }
+
+    /// The bearers that share an upper tunnel, oldest first.
+    pub(super) fn session(&self, ue: UeId, teid: Teid) -> Indices {
+        let mut indices = self.bearers_of(ue);
+        indices.retain(|index| self.bearers.state(*index).upper_teid == teid);
+        indices
+    }
+
+    fn bearers_of(&self, ue: UeId) -> Indices {
+        let ue = self.shared.ues.get(&ue);
+        ue.into_iter()
+            .flat_map(|ue| ue.bearers.iter().copied())
+            .collect()
+    }
+
+    /// Runs a procedure on a bearer that is still this node's, and sends what it sets free.
+    fn order(
+        &mut self,
+        id: BearerId,
+        out: &mut Output,
+        procedure: impl FnOnce(&mut super::Bearer<'_>) -> Done,
+    ) -> Done {
+        self.with_bearer(self.find(id)?, out, |bearer| {
+            if bearer.has_left() {
+                return Err(CommandError::HandedOver(id));
+            }
+            procedure(bearer)?;
+            bearer.flush();
+            Ok(())
+        })
+    }
+
+    fn add(&mut self, config: &BearerConfig, out: &mut Output) -> Done {
+        self.check_new(config)?;
+        let (sender, receiver, state) = new_bearer(config, self.shared.config.side.sends())?;
+        let index = self.bearers.insert(sender, receiver, state);
+        self.shared.set_suite(index, &config.suite);
+        self.shared
+            .ues
+            .entry(config.ue)
+            .or_default()
+            .bearers
+            .push(index);
+
+        let teid = config.upper.local;
+        if config.is_default || self.upper_routes.get(Route::default_of(teid)).is_none() {
+            self.make_default(index);
+        }
+        if let Some(teid) = config.forwarding {
+            self.upper_routes.set(Route::forwarded(teid), index);
+        }
+        config
+            .flows
+            .iter()
+            .for_each(|&qfi| self.map_flow(index, qfi, out));
+        self.set_legs(index, config.lower, config.second_leg, out);
+        self.with_bearer(index, out, |bearer| bearer.review_rate_limit());
+        Ok(())
+    }
+
+    fn check_new(&self, config: &BearerConfig) -> Done {
+        let (id, pdcp) = (config.id(), &config.pdcp);
+        pdcp.check(&config.suite)?;
+        ConfigError::unless(
+            !pdcp.is_srb(),
+            "pdcp",
+            "a pipeline carries DRBs; an SRB is an Entity",
+        )?;
+        if config.s1u {
+            let sdap = pdcp.has_sdap_header(Direction::Uplink)
+                || pdcp.has_sdap_header(Direction::Downlink);
+            ConfigError::unless(config.flows.is_empty(), "flows", NO_FLOWS_ON_S1U)?;
+            ConfigError::unless(!sdap, "sdap_header", NO_FLOWS_ON_S1U)?;
+        } else {
+            let rule = "a DRB of a PDU session needs a QFI for its uplink";
+            ConfigError::unless(!config.flows.is_empty(), "flows", rule)?;
+        }
+        if self.find(id).is_ok() {
+            return Err(CommandError::BearerExists(id));
+        }
+        self.check_capacity(self.bearers.len())?;
+
+        let is_free = |teid| {
+            let routes = [Route::default_of(teid), Route::forwarded(teid)];
+            teid != Teid(0)
+                && routes
+                    .iter()
+                    .all(|&route| self.upper_routes.get(route).is_none())
+        };
+        let upper = config.upper.local;
+        if !is_free(upper) && self.session(config.ue, upper).is_empty() {
+            return Err(CommandError::TeidInUse(upper));
+        }
+        if let Some(teid) = config
+            .forwarding
+            .filter(|&teid| teid == upper || !is_free(teid))
+        {
+            return Err(CommandError::TeidInUse(teid));
+        }
+        self.check_legs(None, config.lower, config.second_leg)
+    }
+
+    fn check_capacity(&self, in_use: usize) -> Done {
+        let limit = self.shared.config.max_bearers;
+        (in_use < limit)
+            .then_some(())
+            .ok_or(CommandError::TooManyBearers(limit))
+    }
+
+    fn check_legs(
+        &self,
+        owner: Option<u32>,
+        first: Tunnel,
+        second: Option<(Tunnel, LegMode)>,
+    ) -> Done {
+        let second = second.map(|(tunnel, _)| tunnel.local);
+        let is_taken = |&teid: &Teid| {
+            let user = self.lower_routes.get(Route::leg(teid));
+            teid == Teid(0) || second == Some(first.local) || (user.is_some() && user != owner)
+        };
+        let taken = [first.local].into_iter().chain(second).find(is_taken);
+        taken.map_or(Ok(()), |teid| Err(CommandError::TeidInUse(teid)))
+    }
+
+    fn set_legs(
+        &mut self,
+        index: u32,
+        first: Tunnel,
+        second: Option<(Tunnel, LegMode)>,
+        out: &mut Output,
+    ) {
+        for teid in lower_teids(self.bearers.state(index)) {
+            self.lower_routes.unset(Route::leg(teid), index);
+        }
+        let second = second.map(|(tunnel, mode)| SecondLeg {
+            local: tunnel.local,
+            leg: Leg::new(tunnel),
+            mode,
+        });
+        self.with_bearer(index, out, |bearer| bearer.set_legs(first, second));
+        for teid in lower_teids(self.bearers.state(index)) {
+            self.lower_routes.set(Route::leg(teid), index);
+        }
+    }
+
+    fn make_default(&mut self, index: u32) {
+        let teid = self.bearers.state(index).upper_teid;
+        self.upper_routes.set(Route::default_of(teid), index);
+        if self.bearers.receivers[index as usize].flow.is_none() {
+            self.upper_routes.set(Route::flow(teid, None), index);
+        }
+    }
+
+    fn map_flow(&mut self, index: u32, qfi: Qfi, out: &mut Output) {
+        let route = Route::flow(self.bearers.state(index).upper_teid, Some(qfi));
+        let previous = self.upper_routes.get(route);
+        if previous == Some(index) {
+            return;
+        }
+        self.upper_routes.set(route, index);
+        for changed in previous.into_iter().chain([index]) {
+            self.with_bearer(changed, out, |bearer| {
+                let flows = &mut bearer.state.flows;
+                flows.retain(|&other| other != qfi);
+                flows.extend((changed == index).then_some(qfi));
+                // A bearer that loses its last flow keeps that one for what is still on its way.
+                bearer.receiver.flow = flows
+                    .first()
+                    .copied()
+                    .map(Flow::new)
+                    .or(bearer.receiver.flow);
+            });
+        }
+    }
+
+    fn limit_rate(&mut self, ue: UeId, rates: [Option<u64>; 2], out: &mut Output) -> Done {
+        if !self.shared.ues.contains_key(&ue) {
+            self.check_capacity(self.shared.ues.len())?;
+        }
+        let limits = &mut self.shared.ues.entry(ue).or_default().integrity_rate;
+        for (limit, rate) in limits.iter_mut().zip(rates) {
+            if limit.map(|it| it.per_second) != rate {
+                *limit = rate.map(RateLimit::new);
+            }
+        }
+        for index in self.bearers_of(ue) {
+            self.with_bearer(index, out, |bearer| bearer.review_rate_limit());
+        }
+        self.forget_if_empty(ue);
+        Ok(())
+    }
+
+    fn release(&mut self, index: u32, out: &mut Output) {
+        self.with_bearer(index, out, |bearer| bearer.release());
+        let counters = Box::new(self.bearers.counters(index));
+        let state = self.bearers.remove(index);
+        self.shared.set_suite(index, &Suite::null());
+        let (bearer, teid) = (state.id, state.upper_teid);
+
+        let flows = state.flows.iter().map(|&qfi| Route::flow(teid, Some(qfi)));
+        let others = [Route::flow(teid, None), Route::default_of(teid)];
+        for route in flows
+            .chain(others)
+            .chain(state.forwarding_teid.map(Route::forwarded))
+        {
+            self.upper_routes.unset(route, index);
+        }
+        for teid in lower_teids(&state) {
+            self.lower_routes.unset(Route::leg(teid), index);
+        }
+        if let Some(ue) = self.shared.ues.get_mut(&bearer.ue) {
+            ue.bearers.retain(|&other| other != index);
+        }
+        if self.upper_routes.get(Route::default_of(teid)).is_none()
+            && let Some(&oldest) = self.session(bearer.ue, teid).first()
+        {
+            self.make_default(oldest);
+        }
+        self.forget_if_empty(bearer.ue);
+        out.events.push(Event::Released { bearer, counters });
+    }
+
+    fn forget_if_empty(&mut self, id: UeId) {
+        if let Some(ue) = self.shared.ues.get(&id)
+            && ue.bearers.is_empty()
+            && ue.integrity_rate.iter().all(Option::is_none)
+        {
+            self.shared.ues.remove(&id);
+        }
+    }
+}
+
+const NO_FLOWS_ON_S1U: &str = "S1-U has no QoS flows";
+
+fn lower_teids(state: &State) -> impl Iterator<Item = Teid> + use<> {
+    [state.lower_teid]
+        .into_iter()
+        .chain(state.second.map(|it| it.local))
+}
+
+fn new_bearer(
+    config: &BearerConfig,
+    sends: Direction,
+) -> Result<(Sender, Receiver, State), ConfigError> {
+    let (pdcp, receives) = (&config.pdcp, sends.reverse());
+    let sender = Sender {
+        numbering: Numbering::new(pdcp.layout(sends, &config.suite)?, pdcp.first_count(sends)),
+        fast_below: 0,
+        leg: Leg::new(config.lower),
+        traffic: Traffic::default(),
+    };
+    let first_missing = pdcp.first_count(receives).into();
+    let receiver = Receiver {
+        window: Window::new(pdcp, pdcp.layout(receives, &config.suite)?, first_missing),
+        fast_below: 0,
+        remote: config.upper.remote,
+        peer: config.upper.peer.into(),
+        flow: config.flows.first().copied().map(Flow::new),
+        traffic: Traffic::default(),
+    };
+    let mut state = State {
+        id: config.id(),
+        config: pdcp.clone(),
+        upper_teid: config.upper.local,
+        lower_teid: config.lower.local,
+        forwarding_teid: config.forwarding,
+        flows: Vec::new(),
+        second: None,
+        handover: config
+            .awaits_handover
+            .then(|| Handover::arriving(config.forwarding.is_some())),
+        queues: Default::default(),
+        flags: Default::default(),
+        times: Default::default(),
+        watch: Default::default(),
+        tally: Default::default(),
+    };
+    state.flags.paused = config.awaits_handover;
+    state.tally.acknowledged = first_missing;
+    Ok((sender, receiver, state))
+}

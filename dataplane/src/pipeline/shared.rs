@@ -1,0 +1,168 @@
+//! What all bearers of a pipeline share.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use arrayvec::ArrayVec;
+
+use super::rate::RateLimit;
+use super::timers::Timers;
+use super::{Counters, Output, PipelineConfig, Port, UeId};
+use crate::DropReason;
+use crate::buffer::{Packet, Peer, advise_huge_pages};
+use crate::crypto::{Engine, Job, Suite};
+use crate::pdcp::{BURST, Layout};
+use crate::wire::gtpu::Header;
+
+#[derive(Debug)]
+pub(super) struct Shared {
+    pub(super) config: PipelineConfig,
+    pub(super) now: Duration,
+    pub(super) counters: Counters,
+    pub(super) engine: Engine,
+    /// By bearer index. Apart from the rest, so that jobs can borrow them while bearers change.
+    pub(super) suites: Vec<Suite>,
+    /// The last packets of `Output::lower`, which are numbered but not yet protected.
+    staged: ArrayVec<Staged, BURST>,
+    pub(super) ues: HashMap<UeId, Ue>,
+    pub(super) timers: Timers,
+    pub(super) error_indications: RateLimit,
+    pub(super) rejections: RateLimit,
+    /// Scratch space for the SDUs that reordering lets go.
+    pub(super) in_order: Vec<Packet>,
+    /// Scratch space for a status report.
+    pub(super) report: Vec<u8>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Ue {
+    /// Indices, oldest first.
+    pub(super) bearers: Vec<u32>,
+    /// By direction.
+    pub(super) integrity_rate: [Option<RateLimit>; 2],
+}
+
+/// What makes a crypto job of a packet.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Staged {
+    pub(super) index: u32,
+    pub(super) count: u32,
+    pub(super) layout: Layout,
+    pub(super) pdu_offset: u8,
+}
+
+impl Shared {
+    pub(super) fn new(engine: Engine, mut config: PipelineConfig) -> Self {
+        if let Some(pool) = &config.pool {
+            // The other half receives the reports that set the held packets free.
+            config.max_held_packets = config.max_held_packets.min(pool.buffers() / 2);
+        }
+        Self {
+            now: Duration::ZERO,
+            counters: Counters::default(),
+            engine,
+            suites: Vec::new(),
+            staged: ArrayVec::new(),
+            ues: HashMap::new(),
+            timers: Timers::default(),
+            error_indications: RateLimit::new(config.error_indications_per_second.into()),
+            rejections: RateLimit::new(100),
+            in_order: Vec::new(),
+            report: Vec::new(),
+            config,
+        }
+    }
+
+    /// Puts a numbered PDU into `out`, to be protected with the rest of its burst.
+    #[inline(always)]
+    pub(super) fn stage(&mut self, staged: Staged, packet: Packet, out: &mut Output) {
+        if self.staged.is_full() {
+            self.protect_staged(out);
+        }
+        self.staged.push(staged);
+        out.lower.push(packet);
+    }
+
+    #[inline(never)]
+    pub(super) fn protect_staged(&mut self, out: &mut Output) {
+        if self.staged.is_empty() {
+            return;
+        }
+        let first = out.lower.len() - self.staged.len();
+        let mut jobs = ArrayVec::<Job<'_>, BURST>::new();
+        jobs.extend(
+            self.staged
+                .iter()
+                .zip(&mut out.lower[first..])
+                .map(|(staged, packet)| {
+                    let pdu = &mut packet[staged.pdu_offset.into()..];
+                    staged
+                        .layout
+                        .job(&self.suites[staged.index as usize], staged.count, pdu)
+                }),
+        );
+        self.engine.protect(&mut jobs);
+        self.staged.clear();
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_suite(&self, index: u32) {
+        self.suites[index as usize].prefetch();
+    }
+
+    /// A packet of the pipeline's own making.
+    pub(super) fn generate(&mut self, bytes: &[u8], tag: u64) -> Packet {
+        self.counters.generated += 1;
+        let pooled = self
+            .config
+            .pool
+            .as_ref()
+            .and_then(|pool| pool.copy_of(bytes));
+        let mut packet = pooled.unwrap_or_else(|| Packet::new(bytes));
+        packet.set_tag(tag);
+        packet
+    }
+
+    /// Sends a message that PDCP does not protect.
+    pub(super) fn send(
+        &mut self,
+        port: Port,
+        to: Peer,
+        header: Header,
+        mut packet: Packet,
+        out: &mut Output,
+    ) {
+        if !header.prepend_to(&mut packet) {
+            return self.drop_packet(DropReason::NoRoom);
+        }
+        packet.peer = to;
+        if port == Port::Lower {
+            self.protect_staged(out);
+        }
+        out.packets(port).push(packet);
+    }
+
+    pub(super) fn drop_packet(&mut self, reason: DropReason) {
+        self.counters.dropped.record(reason, 1);
+    }
+
+    pub(super) fn holds_too_many(&self) -> bool {
+        self.counters.held > self.config.max_held_packets as u64
+    }
+
+    /// Gives a bearer its keys, and wipes those that were there.
+    pub(super) fn set_suite(&mut self, index: u32, suite: &Suite) {
+        let index = index as usize;
+        if index == self.suites.capacity() {
+            // Growing in place would leave the keys behind in freed memory.
+            let mut larger = Vec::with_capacity(index + index / 2 + 4);
+            advise_huge_pages(larger.as_ptr(), larger.capacity());
+            larger.extend_from_slice(&self.suites);
+            self.suites = larger;
+        }
+        match self.suites.get_mut(index) {
+            Some(old) => old.clone_from(suite),
+            None => self.suites.push(suite.clone()),
+        }
+    }
+}

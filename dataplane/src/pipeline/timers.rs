@@ -1,0 +1,37 @@
+//! One timer for each bearer that needs one.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::time::Duration;
+
+/// Deadlines with their bearers' indices. None is ever cancelled: a bearer ignores those that it
+/// no longer expects.
+#[derive(Debug, Default)]
+pub(super) struct Timers(BinaryHeap<Reverse<(Duration, u32)>>);
+
+impl Timers {
+    pub(super) fn add(&mut self, deadline: Duration, index: u32) {
+        self.0.push(Reverse((deadline, index)));
+    }
+
+    #[inline]
+    pub(super) fn next(&self) -> Option<Duration> {
+        self.0.peek().map(|Reverse((deadline, _))| *deadline)
+    }
+
+    #[inline]
+    pub(super) fn pop_due(&mut self, now: Duration) -> Option<(Duration, u32)> {
+        self.next().filter(|&deadline| deadline <= now)?;
+        self.0.pop().map(|Reverse(timer)| timer)
+    }
+
+    /// Keeps only the timers that `is_expected`, once those can be no more than half.
+    pub(super) fn prune(&mut self, bearers: usize, is_expected: impl Fn(Duration, u32) -> bool) {
+        if self.0.len() > 2 * bearers + 64 {
+            let mut timers = std::mem::take(&mut self.0).into_sorted_vec();
+            timers.dedup();
+            timers.retain(|&Reverse((deadline, index))| is_expected(deadline, index));
+            self.0 = timers.into();
+        }
+    }
+}
