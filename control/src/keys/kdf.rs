@@ -29,11 +29,11 @@ pub(super) fn network_name(plmn: Plmn) -> String {
     format!("5G:mnc{:0>3}.mcc{}.3gppnetwork.org", plmn.mnc(), plmn.mcc())
 }
 
-pub(super) fn cipher(cipher: Cipher) -> CipheringAlgorithm {
+pub(crate) fn cipher(cipher: Cipher) -> CipheringAlgorithm {
     cipher.id().try_into().expect("both know algorithms 0 to 3")
 }
 
-pub(super) fn integrity(integrity: Integrity) -> IntegrityAlgorithm {
+pub(crate) fn integrity(integrity: Integrity) -> IntegrityAlgorithm {
     let id = integrity.id();
     id.try_into().expect("both know algorithms 0 to 3")
 }

@@ -21,7 +21,7 @@
 mod aka;
 mod cell;
 mod core_key;
-mod kdf;
+pub(crate) mod kdf;
 mod next_hop;
 mod node_key;
 #[cfg(test)]

@@ -1,1 +1,46 @@
-//! NAS security.
+//! NAS security in LTE and 5G (TS 24.301 and TS 24.501, 4.4 and 5.4), for both ends.
+//!
+//! A [`Ue`] and its [`Core`] run authentication and the security mode procedure, and guard every
+//! message with a [`SecurityContext`]. They take PDUs and return [`Event`]s: transport and timers
+//! are the caller's. A [`Monitor`] follows the same procedures from outside, in a capture.
+//!
+//! ```
+//! use upsec_control::keys::{Credentials, System};
+//! use upsec_control::nas::{Core, Event, SliceStatus, Subscriber, Ue};
+//! use upsec_control::policy::Plmn;
+//!
+//! let subscriber = Subscriber::new("001010000000001".parse()?, Credentials::new([1; 16], [2; 16]));
+//! let mut ue = Ue::new(System::FiveGs, subscriber.clone(), Plmn::TEST);
+//! let mut core = Core::new(System::FiveGs, subscriber, Plmn::TEST);
+//!
+//! let mut uplink = ue.register(SliceStatus::default())?;
+//! while let [Event::Send(downlink), ..] = &core.receive(&uplink)[..] {
+//!     let [Event::Send(answer), ..] = &ue.receive(downlink)[..] else { break };
+//!     uplink = answer.clone();
+//! }
+//! assert!(core.is_secured() && ue.is_secured());
+//! assert_eq!(core.node_key()?, ue.node_key()?);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod context;
+mod core;
+mod event;
+mod link;
+mod message;
+mod monitor;
+mod pdu;
+mod settings;
+mod subscriber;
+mod ue;
+mod unprotected;
+
+pub use self::core::Core;
+pub use context::{Access, SecurityContext, Verified};
+pub use event::{Error, Event, Failure};
+pub use message::{SliceStatus, message_name};
+pub use monitor::{Finding, Gap, Monitor, Subject, TooManyUes, Verdict};
+pub use pdu::Header;
+pub use settings::{Action, FailureRule, Settings, Side};
+pub use subscriber::{Imsi, Subscriber};
+pub use ue::Ue;

@@ -1,0 +1,89 @@
+//! The two halves of the MAC with which device and network prove themselves.
+
+use subtle::ConstantTimeEq;
+use upsec_dataplane::crypto::Direction::Uplink;
+
+use super::{Error, Refusal};
+use crate::nas::{Failure, SecurityContext};
+
+/// How much of the COUNT goes over the air.
+pub(super) const COUNT_BITS: u32 = 5;
+const CELL_BITS: usize = 28;
+
+/// What a cell calls a device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RadioIdentity {
+    /// The cell's physical identity.
+    pub pci: u16,
+    /// The device's number in that cell.
+    pub c_rnti: u16,
+}
+
+/// A device's request to resume.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Request {
+    pub mme_code: u8,
+    pub tmsi: u32,
+    /// UL_NAS_MAC.
+    pub token: u16,
+    pub count: u8,
+    /// Only outside the standard.
+    pub source: Option<RadioIdentity>,
+}
+
+/// What the MAC covers.
+#[derive(Clone, Copy)]
+pub(super) struct Claim {
+    pub cell: u64,
+    pub source: Option<RadioIdentity>,
+}
+
+impl RadioIdentity {
+    pub(super) fn to_bytes(self) -> [u8; 4] {
+        (u32::from(self.pci) << 16 | u32::from(self.c_rnti)).to_be_bytes()
+    }
+
+    pub(super) fn from_bytes([a, b, c, d]: [u8; 4]) -> Self {
+        Self {
+            pci: u16::from_be_bytes([a, b]),
+            c_rnti: u16::from_be_bytes([c, d]),
+        }
+    }
+}
+
+impl Claim {
+    /// The device's side: uses up a COUNT. Returns its low bits, the token and the expected proof.
+    pub(super) fn make(self, context: &mut SecurityContext) -> Result<(u8, [u16; 2]), Error> {
+        if self.cell >> CELL_BITS != 0 {
+            return Err(Error::coding("a cell identity has 28 bits"));
+        }
+        let count = context.take_count(Uplink)?;
+        Ok((
+            (count % (1 << COUNT_BITS)) as u8,
+            self.halves(context, count),
+        ))
+    }
+
+    /// The MME's side: uses up the COUNT only if the token fits. Returns the proof, DL_NAS_MAC.
+    pub(super) fn check(
+        self,
+        context: &mut SecurityContext,
+        request: &Request,
+    ) -> Result<u16, Refusal> {
+        let fits = |context: &_, count| self.halves(context, count)[0].ct_eq(&request.token).into();
+        match context.accept_count(Uplink, request.count, COUNT_BITS, fits) {
+            Ok(count) => Ok(self.halves(context, count)[1]),
+            Err(Failure::Replayed) => Err(Refusal::Replayed),
+            Err(_) => Err(Refusal::WrongToken),
+        }
+    }
+
+    /// The standard gives the cell identity no encoding. This takes exactly its 28 bits.
+    fn halves(self, context: &SecurityContext, count: u32) -> [u16; 2] {
+        let source = self.source.map(|it| u32::from_be_bytes(it.to_bytes()));
+        let message = (self.cell << 32 | u64::from(source.unwrap_or(0))) << 4;
+        let bits = CELL_BITS + source.map_or(0, |_| 32);
+        let [a, b, c, d] = context.mac(Uplink, count, &message.to_be_bytes(), bits);
+        [u16::from_be_bytes([a, b]), u16::from_be_bytes([c, d])]
+    }
+}

@@ -1,0 +1,399 @@
+//! The AMF's or MME's end.
+
+use oxirush_security::nas_eps::compute_hash_mme;
+use subtle::ConstantTimeEq;
+use upsec_dataplane::crypto::Direction::{Downlink, Uplink};
+use upsec_dataplane::crypto::{Cipher, Integrity};
+
+use super::link::{self, Link, Received};
+use super::message::{Challenge, Command, Guti, Message, Purpose, Request, capabilities_of, cause};
+use super::pdu::{Header, Pdu, Protected};
+use super::settings::LATEST_RENEWAL;
+use super::{
+    Action, Error, Event, Failure, SecurityContext, Settings, Side, SliceStatus, Subscriber,
+};
+use crate::keys::{Authentication, CoreKey, NodeKey, System};
+use crate::policy::Plmn;
+
+/// The AMF field of a challenge, with the bit that marks it for LTE or 5G.
+const AMF_FIELD: [u8; 2] = [0x80, 0];
+
+/// The core's NAS security for one subscriber, with the home network's part of authentication.
+/// The [module](super) has an example.
+#[derive(Debug)]
+pub struct Core {
+    link: Link,
+    subscriber: Subscriber,
+    settings: Settings,
+    /// The UE's capabilities, as it has confirmed them.
+    capabilities: Vec<u8>,
+    /// A request that is acted on once its sender is authenticated, with its hash.
+    unverified: Option<(Request, [u8; 8])>,
+    procedure: Procedure,
+}
+
+#[derive(Debug, Default)]
+enum Procedure {
+    #[default]
+    None,
+    Authentication(Challenge, Authentication),
+    /// With the context that was commanded. The old one serves until the UE has answered.
+    SecurityMode(SecurityContext),
+}
+
+impl Core {
+    /// The core of the `serving` network, before it has heard from the subscriber.
+    pub fn new(system: System, subscriber: Subscriber, serving: Plmn) -> Self {
+        Self {
+            link: Link::new(Side::Core, system, serving),
+            subscriber,
+            settings: Settings::default(),
+            capabilities: Vec::new(),
+            unverified: None,
+            procedure: Procedure::None,
+        }
+    }
+
+    /// Sets the algorithms, the life of a key and the failure rules.
+    #[must_use]
+    pub fn with_settings(mut self, settings: &Settings) -> Self {
+        self.settings.clone_from(settings);
+        self.link.rules.clone_from(&settings.on_failure);
+        self
+    }
+
+    /// Checks a PDU from the UE, and acts on it.
+    pub fn receive(&mut self, pdu: &[u8]) -> Vec<Event> {
+        let is_commanding = matches!(self.procedure, Procedure::SecurityMode(_));
+        let events = Pdu::parse(self.link.system, pdu).and_then(|pdu| match pdu {
+            Pdu::Protected(pdu) if is_commanding && pdu.header == Header::NewContextCiphered => {
+                self.complete_security_mode(&pdu)
+            }
+            _ => self.link.admit(pdu).and_then(|it| self.handle(it)),
+        });
+        let mut events = events.unwrap_or_else(|failure| self.fail(failure));
+        events.extend(self.renew_keys().map(Event::Send));
+        events
+    }
+
+    /// The PDU that answers [`Event::Registration`], and gives the UE a temporary identity.
+    pub fn accept(&mut self, tmsi: u32, slices: SliceStatus) -> Result<Vec<u8>, Error> {
+        let guti = Guti::new(self.link.system, self.link.serving, tmsi);
+        let accept = Message::RegistrationAccept(Some(guti), slices);
+        self.send(&self.link.encode(&accept)?)
+    }
+
+    /// Protects a plain message of the layers above. Call [`renew_keys`](Self::renew_keys) after it.
+    pub fn send(&mut self, message: &[u8]) -> Result<Vec<u8>, Error> {
+        self.ensure_ready()?;
+        self.link.protect(Header::Ciphered, message)
+    }
+
+    /// The PDU that starts an authentication, if a COUNT is near its end and none is running.
+    pub fn renew_keys(&mut self) -> Option<Vec<u8>> {
+        let context = self.context()?;
+        let highest = context.next_count(Uplink).max(context.next_count(Downlink));
+        // A registration on a new key takes a few COUNTs, and must not start the next renewal.
+        let is_due = highest >= self.settings.renew_keys_at.clamp(8, LATEST_RENEWAL);
+        let is_free = self.link.secured && matches!(self.procedure, Procedure::None);
+        (is_due && is_free).then(|| self.authenticate().ok())?
+    }
+
+    /// The PDU that starts an authentication. A security mode procedure follows by itself.
+    ///
+    /// # Panics
+    ///
+    /// If the operating system has no random numbers.
+    pub fn authenticate(&mut self) -> Result<Vec<u8>, Error> {
+        let mut rand = [0; 16];
+        getrandom::fill(&mut rand).expect("the operating system gives random numbers");
+        let Subscriber {
+            credentials, sqn, ..
+        } = &mut self.subscriber;
+        *sqn = sqn.wrapping_add(1);
+        let authentication = credentials.challenge(rand, *sqn, AMF_FIELD);
+        let challenge = Challenge {
+            ksi: self.unused_ksi(),
+            rand,
+            autn: authentication.autn(),
+            abba: vec![0, 0],
+        };
+        let request = Message::AuthenticationRequest(Some(challenge.clone()));
+        let pdu = self.link.seal(&request)?;
+        self.procedure = Procedure::Authentication(challenge, authentication);
+        Ok(pdu)
+    }
+
+    /// The PDU that commands other algorithms under the same key. It starts, changes or ends
+    /// ciphering, whatever the radio does.
+    pub fn change_algorithms(
+        &mut self,
+        cipher: Cipher,
+        integrity: Integrity,
+    ) -> Result<Vec<u8>, Error> {
+        self.ensure_ready()?;
+        let ue = capabilities_of(&self.capabilities);
+        if integrity.is_null() || !ue.has_cipher(cipher) || !ue.has_integrity(integrity) {
+            return Err(Error::Algorithm);
+        }
+        let current = self.context().ok_or(Error::NotSecured)?;
+        self.command(current.with_algorithms(cipher, integrity))
+    }
+
+    /// Ends the connection and any procedure on it. The context stays for the next one.
+    pub fn release(&mut self) {
+        self.leave();
+    }
+
+    /// Whether only verified messages are accepted on this connection.
+    pub fn is_secured(&self) -> bool {
+        self.link.secured
+    }
+
+    /// The context in use.
+    pub fn context(&self) -> Option<&SecurityContext> {
+        self.link.context.as_ref()
+    }
+
+    /// The KgNB or KeNB of this connection.
+    pub fn node_key(&self) -> Result<NodeKey, Error> {
+        self.link.node_key()
+    }
+
+    pub(crate) fn context_mut(&mut self) -> Option<&mut SecurityContext> {
+        self.link.context.as_mut()
+    }
+
+    fn ensure_ready(&self) -> Result<(), Error> {
+        match self.procedure {
+            Procedure::SecurityMode(_) => Err(Error::Busy),
+            _ if self.link.secured => Ok(()),
+            _ => Err(Error::NotSecured),
+        }
+    }
+
+    fn unused_ksi(&self) -> u8 {
+        let ours = self.context().map(|it| it.ksi);
+        let theirs = self.unverified.as_ref().map(|it| it.0.ksi);
+        (0..3)
+            .find(|&it| ![ours, theirs].contains(&Some(it)))
+            .unwrap_or(3)
+    }
+
+    fn handle(&mut self, mut received: Received) -> Result<Vec<Event>, Failure> {
+        use Message::*;
+        Ok(match (received.message.take(), &self.procedure) {
+            (Some(Request(request)), _) => match received.count {
+                Some(count) => self.serve(request, received.plain, count)?,
+                None => self.doubt(request, received),
+            },
+            (Some(AuthenticationResponse(response)), Procedure::Authentication(challenge, run)) => {
+                let key = challenge.key(
+                    run,
+                    self.link.system,
+                    self.link.serving,
+                    Some(&self.subscriber.imsi),
+                );
+                match key.filter(|_| response.ct_eq(&self.link.response(run)).into()) {
+                    Some(key) => self.start_security_mode(key, challenge.ksi),
+                    None => self.abort(&AuthenticationReject, cause::ILLEGAL_UE),
+                }
+            }
+            (Some(AuthenticationFailure(why, auts)), Procedure::Authentication(challenge, _)) => {
+                let credentials = &self.subscriber.credentials;
+                match auts.and_then(|it| credentials.resynchronise(challenge.rand, it).ok()) {
+                    Some(sqn) => {
+                        self.subscriber.sqn = sqn;
+                        vec![self.start_authentication()]
+                    }
+                    None => self.abort(&AuthenticationReject, why),
+                }
+            }
+            (Some(SecurityModeReject(why)), Procedure::SecurityMode(_)) => {
+                (self.procedure, self.unverified) = (Procedure::None, None);
+                vec![Event::Aborted(why)]
+            }
+            _ => vec![received.pass_up()],
+        })
+    }
+
+    /// Acts on a request whose MAC has passed.
+    fn serve(
+        &mut self,
+        mut request: Request,
+        mut plain: Vec<u8>,
+        count: u32,
+    ) -> Result<Vec<Event>, Failure> {
+        // Whatever an impostor may have started is over.
+        if self.unverified.take().is_some() {
+            self.procedure = Procedure::None;
+        }
+        self.link.node_key_count = count;
+        if let Some((mut inner, context)) = request.container.take().zip(self.context()) {
+            context.apply_cipher(Uplink, count, &mut inner);
+            let inner = self.link.decode(inner, None)?;
+            plain = inner.plain;
+            if let Some(Message::Request(whole)) = inner.message {
+                request = whole;
+            }
+        }
+        Ok(match (request.purpose, self.link.system) {
+            (Purpose::Register, _) | (Purpose::Update, System::FiveGs) => {
+                if !request.capabilities.is_empty() {
+                    self.capabilities = request.capabilities;
+                }
+                vec![Event::Registration(request.slices)]
+            }
+            (Purpose::Deregister, _) => {
+                let accept = self.link.reply(&Message::DeregistrationAccept(Downlink));
+                vec![accept, Event::Message(plain), self.leave()]
+            }
+            (Purpose::Service, System::FiveGs) => {
+                vec![
+                    self.link.reply(&Message::ServiceAccept),
+                    Event::Message(plain),
+                ]
+            }
+            (Purpose::Service | Purpose::Update, System::Eps) => vec![Event::Message(plain)],
+        })
+    }
+
+    /// Acts on a request that anyone may have sent. The context stays as it is.
+    fn doubt(&mut self, request: Request, received: Received) -> Vec<Event> {
+        match request.purpose {
+            Purpose::Register | Purpose::Update => {
+                self.unverified = Some((request, compute_hash_mme(&received.plain)));
+                vec![self.start_authentication()]
+            }
+            Purpose::Service => {
+                let why = cause::IDENTITY_NOT_DERIVED;
+                self.abort(&Message::ServiceReject(why), why)
+            }
+            Purpose::Deregister => vec![received.pass_up()],
+        }
+    }
+
+    fn start_authentication(&mut self) -> Event {
+        self.authenticate()
+            .map_or_else(|_| self.leave(), Event::Send)
+    }
+
+    fn start_security_mode(&mut self, key: CoreKey, ksi: u8) -> Vec<Event> {
+        let ue = capabilities_of(self.claimed_capabilities());
+        let Settings {
+            ciphers, integrity, ..
+        } = &self.settings;
+        let cipher = ciphers.iter().find(|&&it| ue.has_cipher(it));
+        let integrity = integrity
+            .iter()
+            .find(|&&it| !it.is_null() && ue.has_integrity(it));
+        let Some((&cipher, &integrity)) = cipher.zip(integrity) else {
+            let why = cause::CAPABILITIES_MISMATCH;
+            return self.abort(&Message::RegistrationReject(why), why);
+        };
+        let mut context = SecurityContext::new(key, cipher, integrity);
+        context.ksi = ksi;
+        vec![
+            self.command(context)
+                .map_or_else(|_| self.leave(), Event::Send),
+        ]
+    }
+
+    fn claimed_capabilities(&self) -> &[u8] {
+        match &self.unverified {
+            Some((request, _)) if !request.capabilities.is_empty() => &request.capabilities,
+            _ => &self.capabilities,
+        }
+    }
+
+    /// TS 24.501 5.4.2.2.
+    fn command(&mut self, mut context: SecurityContext) -> Result<Vec<u8>, Error> {
+        let (cipher, integrity) = context.algorithms();
+        let command = self.link.encode(&Message::SecurityModeCommand(Command {
+            algorithms: cipher.id() << 4 | integrity.id(),
+            ksi: context.ksi,
+            capabilities: self.claimed_capabilities().to_vec(),
+            request_hash: self.unverified.as_ref().map(|it| it.1),
+        }))?;
+        let pdu = context.protect(Downlink, Header::NewContext, &command)?;
+        if let Some(current) = &mut self.link.context {
+            current.catch_up(&context);
+        }
+        self.procedure = Procedure::SecurityMode(context);
+        Ok(pdu)
+    }
+
+    fn complete_security_mode(&mut self, pdu: &Protected<'_>) -> Result<Vec<Event>, Failure> {
+        let Procedure::SecurityMode(commanded) = &self.procedure else {
+            return Err(Failure::NoContext);
+        };
+        let (cipher, integrity) = commanded.algorithms();
+        let mut context = commanded.with_algorithms(cipher, integrity);
+        if let Some(current) = self.context() {
+            context.catch_up(current);
+        }
+        let verified = context.open(Uplink, pdu)?;
+        let received = self.link.decode(verified.message, None)?;
+        let Some(Message::SecurityModeComplete(resent)) = received.message else {
+            return Err(Failure::Malformed);
+        };
+        let resent = resent.map(|it| self.link.decode(it, None)).transpose()?;
+
+        if self.context().is_none_or(|it| it.key() != context.key()) {
+            self.link.node_key_count = verified.count;
+        }
+        self.capabilities = self.claimed_capabilities().to_vec();
+        (self.link.context, self.procedure) = (Some(context), Procedure::None);
+        self.link.note_verified();
+        let mut events = vec![Event::Secured(cipher, integrity)];
+        if self.unverified.take().is_some() {
+            events.push(Event::Registration(
+                match resent.and_then(|it| it.message) {
+                    Some(Message::Request(whole)) => whole.slices,
+                    // Nothing vouches for slices that came in the clear.
+                    _ => SliceStatus::default(),
+                },
+            ));
+        }
+        Ok(events)
+    }
+
+    fn abort(&mut self, rejection: &Message, why: u8) -> Vec<Event> {
+        vec![
+            self.link.reply(rejection),
+            Event::Aborted(why),
+            self.leave(),
+        ]
+    }
+
+    fn fail(&mut self, failure: Failure) -> Vec<Event> {
+        let mut events = vec![Event::Discarded(failure)];
+        for action in self.link.note_failure() {
+            events.push(Event::Acting(action));
+            match action {
+                Action::Authenticate => events.push(self.start_authentication()),
+                Action::Report if self.link.secured => {
+                    events.push(self.link.reply(&link::report(failure)));
+                }
+                Action::Deregister | Action::Reattach if self.link.secured => {
+                    let register_again = action == Action::Reattach;
+                    let request = Message::NetworkDeregistration { register_again };
+                    events.push(self.link.reply(&request));
+                }
+                // The UE would discard these without protection.
+                Action::Report => {}
+                Action::GoIdle | Action::Deregister | Action::Reattach => events.push(self.leave()),
+                Action::Wipe => {
+                    self.link.context = None;
+                    events.push(self.leave());
+                }
+            }
+        }
+        events
+    }
+
+    fn leave(&mut self) -> Event {
+        (self.procedure, self.unverified) = (Procedure::None, None);
+        self.link.release()
+    }
+}

@@ -1,0 +1,80 @@
+//! The names of messages, for people.
+
+use oxirush_nas::nas_5gs::{Nas5gmmMessage, Nas5gmmMessageType, Nas5gsMessage};
+use oxirush_nas::nas_eps::{NasEmmMessageType, NasEsmMessageType};
+
+use crate::keys::System;
+use crate::nas::pdu::{EMM, FIVE_GMM};
+
+const ESM: u8 = 2;
+const ACRONYMS: [&str; 11] = [
+    "cs", "dl", "emm", "eps", "esm", "guti", "nas", "pdn", "pdu", "ue", "ul",
+];
+
+/// The name of a plain message, and of the session message that a 5G transport carries.
+///
+/// ```
+/// use upsec_control::{keys::System, nas::message_name};
+///
+/// let name = message_name(System::Eps, &[0x02, 0x01, 0xd9]);
+/// assert_eq!(name.as_deref(), Some("ESM information request"));
+/// ```
+pub fn message_name(system: System, plain: &[u8]) -> Option<String> {
+    let name = match (system, plain) {
+        (System::FiveGs, [FIVE_GMM, 0, kind, ..]) => {
+            match Nas5gmmMessageType::try_from(*kind).ok()? {
+                Nas5gmmMessageType::FiveGmmStatus => return Some("5GMM status".to_owned()),
+                kind => words(kind)?,
+            }
+        }
+        (System::Eps, [EMM, kind, ..]) => words(NasEmmMessageType::try_from(*kind).ok()?)?,
+        (System::Eps, [first, _, kind, ..]) if first & 0xf == ESM => {
+            words(NasEsmMessageType::try_from(*kind).ok()?)?
+        }
+        (System::Eps, [first @ 0xc0..=0xff, ..]) if first & 0xf == EMM => {
+            "Service request".to_owned()
+        }
+        _ => return None,
+    };
+    Some(match session_message(plain) {
+        Some(inner) => format!("{name}: {inner}"),
+        None => name,
+    })
+}
+
+fn session_message(plain: &[u8]) -> Option<String> {
+    let container = match Nas5gsMessage::decode_lenient(plain).ok()?.0 {
+        Nas5gsMessage::Gmm(_, Nas5gmmMessage::UlNasTransport(it)) => it.payload_container,
+        Nas5gsMessage::Gmm(_, Nas5gmmMessage::DlNasTransport(it)) => it.payload_container,
+        _ => return None,
+    };
+    match container.decode_as_n1_sm_message().ok()? {
+        Nas5gsMessage::Gsm(_, message) => words(message.message_type()),
+        _ => None,
+    }
+}
+
+/// Turns the codec's `PduSessionReleaseCommand` into "PDU session release command".
+fn words(kind: impl ToString) -> Option<String> {
+    let camel = kind.to_string();
+    if camel.starts_with("Unknown") {
+        return None;
+    }
+    let mut spaced = String::new();
+    for letter in camel.chars() {
+        if letter.is_ascii_uppercase() && !spaced.is_empty() {
+            spaced.push(' ');
+        }
+        spaced.push(letter);
+    }
+    let words =
+        spaced
+            .split(' ')
+            .enumerate()
+            .map(|(index, word)| match word.to_ascii_lowercase() {
+                lower if ACRONYMS.contains(&lower.as_str()) => word.to_ascii_uppercase(),
+                _ if index == 0 => word.to_owned(),
+                lower => lower,
+            });
+    Some(Vec::from_iter(words).join(" "))
+}

@@ -1,0 +1,112 @@
+//! `upsec nas`.
+
+mod report;
+mod subscribers;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, ensure};
+use upsec_control::keys::Credentials;
+use upsec_control::nas::{Imsi, Monitor, Subscriber};
+use upsec_control::signalling::{Message, Protocol};
+
+use self::report::Report;
+use crate::capture::{self, Kind};
+use crate::cli::{Global, UsageError};
+use crate::files::Hex;
+use crate::terminal::{self, counted};
+
+const EXAMPLES: &str = "Examples:
+  upsec nas n2.pcap --k 465b5ce8b199b49faa5f0a2ee238a6bc --opc e8ed289deba952e4283b54e88e6183ca
+  upsec nas s1.pcapng --subscribers sims.csv --json";
+
+/// Check and decipher the NAS messages of a capture, with test subscribers' credentials
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+#[command(group = clap::ArgGroup::new("credentials").args(["k", "subscribers"]).required(true))]
+#[command(group = clap::ArgGroup::new("operator").args(["opc", "op"]).conflicts_with("subscribers"))]
+pub struct Args {
+    #[command(flatten)]
+    input: capture::Input,
+    /// The key K of every subscriber in the capture
+    #[arg(long, value_name = "HEX", requires = "operator")]
+    k: Option<String>,
+    /// Their OPc
+    #[arg(long, value_name = "HEX")]
+    opc: Option<String>,
+    /// Their OP, in place of OPc
+    #[arg(long, value_name = "HEX")]
+    op: Option<String>,
+    /// The IMSIs to try where the capture conceals the SUPI
+    #[arg(
+        long,
+        visible_alias = "imsi",
+        value_name = "IMSI",
+        value_delimiter = ',',
+        conflicts_with = "subscribers"
+    )]
+    supi: Vec<Imsi>,
+    /// A TOML or CSV file with each subscriber's imsi, k, and opc or op
+    #[arg(long, value_name = "FILE")]
+    subscribers: Option<PathBuf>,
+}
+
+pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
+    let mut monitor = args.monitor()?;
+    let mut reader = args.input.open()?;
+    let name = reader.name().to_owned();
+    let mut report = Report::new(global.json);
+    let mut undecoded = 0;
+    while let Some(packet) = reader.next_packet()? {
+        let Kind::Signalling(protocol, association) = packet.kind else {
+            continue;
+        };
+        let protocol = match protocol {
+            capture::Protocol::Ngap => Protocol::Ngap,
+            capture::Protocol::S1ap => Protocol::S1ap,
+        };
+        let message = match Message::decode(protocol, packet.payload) {
+            Ok(message) => message,
+            Err(error) => {
+                tracing::info!("frame {}: {error}", packet.frame);
+                undecoded += 1;
+                continue;
+            }
+        };
+        let findings = monitor.observe(association, &message);
+        for finding in findings.with_context(|| format!("cannot follow {name}"))? {
+            report.add(packet.frame, finding)?;
+        }
+    }
+    reader.finish();
+    if undecoded > 0 {
+        let messages = counted(undecoded, "malformed NGAP or S1AP message");
+        terminal::warn(format_args!("skipped {messages}: -v names them"));
+    }
+    ensure!(
+        !report.is_empty(),
+        "{name} holds no NAS message in NGAP or S1AP"
+    );
+    report.finish()
+}
+
+impl Args {
+    fn monitor(&self) -> anyhow::Result<Monitor> {
+        if let Some(path) = &self.subscribers {
+            return Ok(Monitor::new(subscribers::read(path)?));
+        }
+        let k = key("--k", &self.k)?;
+        let credentials = match self.op {
+            Some(_) => Credentials::from_op(k.0, key("--op", &self.op)?.0),
+            None => Credentials::new(k.0, key("--opc", &self.opc)?.0),
+        };
+        let named = |imsi: &Imsi| Subscriber::new(imsi.clone(), credentials.clone());
+        Ok(Monitor::new(self.supi.iter().map(named)).with_default_credentials(credentials))
+    }
+}
+
+/// Read here, since clap's own message would repeat a key that is nearly right.
+fn key(flag: &str, text: &Option<String>) -> Result<Hex<16>, UsageError> {
+    let parsed = text.as_deref().unwrap_or_default().parse();
+    parsed.map_err(|error| UsageError(format!("{flag}: {error}")))
+}
