@@ -15,9 +15,6 @@ pub use key_file::{
 pub use read::{Input, Reader, Skip, Skipped};
 pub use write::Writer;
 
-/// The registered UDP port of GTP-U.
-pub const GTP_PORT: u16 = 2152;
-
 /// One whole message of a capture, after IP and SCTP reassembly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Packet<'a> {

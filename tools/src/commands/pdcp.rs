@@ -1,10 +1,252 @@
-//! `upsec pdcp`.
+//! `upsec pdcp`: single PDUs, one to a line of JSON, through the burst call.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::path::PathBuf;
+
+use anyhow::{Context, anyhow, bail, ensure};
+use serde::{Deserialize, Serialize};
+use upsec_dataplane::crypto::{
+    Bearer, Cipher, Direction, Engine, Integrity, Job, Key, Nonce, Suite,
+};
 
 use crate::cli::Global;
+use crate::files::{Hex, Parsed, parse_hex};
+use crate::terminal;
 
+const BURST_LEN: usize = 64;
+const MAX_LINE_KIB: usize = 256;
+
+const EXAMPLE: &str = r#"Fields of a record; any others are ignored:
+  plain | protected  the whole PDU in hex, header first; plain has no MAC-I
+  count              the 32-bit COUNT
+  bearer             0 to 31: the radio bearer's identity minus 1
+  direction          0 uplink, 1 downlink
+  sn_bits            5, 7, 12, 15 or 18, for the header's length
+  sdap_header        true if an SDAP header follows it (default false)
+  cipher             nea0 to nea3, with cipher_key
+  integrity          nia0 to nia3, with integrity_key; or none for no MAC-I
+
+Example:
+  echo '{"plain": "8007deadbeef", "count": 7, "bearer": 0, "direction": 1, "sn_bits": 12,' \
+    '"cipher": "nea2", "cipher_key": "000102030405060708090a0b0c0d0e0f", "integrity": "none"}' |
+    upsec pdcp protect"#;
+
+/// Protect or unprotect single PDCP PDUs, given as JSON Lines
+///
+/// Each record gets one line of JSON, in order: `protected` or `plain`, else `error`. Headers are
+/// taken as they are given.
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLE)]
+pub struct Args {
+    operation: Operation,
+    /// Read the records from this file, not from standard input
+    file: Option<PathBuf>,
+}
 
-pub fn run(_: Args, _: &Global) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not written yet")
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Operation {
+    /// Append the MAC-I, then cipher
+    Protect,
+    /// Decipher, then check and remove the MAC-I
+    Unprotect,
+}
+
+#[derive(Deserialize)]
+#[serde(expecting = "a JSON object")]
+struct Record {
+    plain: Option<String>,
+    protected: Option<String>,
+    count: u32,
+    bearer: u8,
+    direction: u8,
+    sn_bits: u8,
+    #[serde(default)]
+    sdap_header: bool,
+    cipher: Parsed<Cipher>,
+    cipher_key: Option<String>,
+    integrity: String,
+    integrity_key: Option<String>,
+}
+
+/// A record that is ready for the engine.
+struct Request {
+    suite: Suite,
+    nonce: Nonce,
+    pdu: Vec<u8>,
+    clear_len: usize,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Answer {
+    Protected(String),
+    Plain(String),
+    Error(String),
+}
+
+pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
+    let (name, input): (_, Box<dyn Read>) = match args.file.filter(|path| path != "-") {
+        Some(path) => {
+            let name = format!("cannot read {}", path.display());
+            (name.clone(), Box::new(File::open(&path).context(name)?))
+        }
+        None => (
+            "cannot read standard input".to_owned(),
+            Box::new(io::stdin()),
+        ),
+    };
+    let mut input = BufReader::with_capacity(MAX_LINE_KIB << 10, input);
+    let mut output = BufWriter::new(terminal::Stream);
+    let mut engine = Engine::new(global.backend)?;
+    loop {
+        let burst = read_burst(&mut input, args.operation).with_context(|| name.clone())?;
+        let Some(burst) = burst else { return Ok(()) };
+        for answer in answer_burst(&mut engine, args.operation, burst) {
+            writeln!(
+                output,
+                "{}",
+                terminal::harmless(&serde_json::to_string(&answer)?)
+            )?;
+        }
+        output.flush()?;
+    }
+}
+
+/// The records that have arrived, or `None` at the end. It waits for the first one only, so that
+/// a program can ask and be answered line by line.
+fn read_burst(
+    input: &mut BufReader<impl Read>,
+    operation: Operation,
+) -> anyhow::Result<Option<Vec<anyhow::Result<Request>>>> {
+    let mut burst = Vec::new();
+    let mut line = Vec::new();
+    loop {
+        line.clear();
+        let limit = MAX_LINE_KIB << 10;
+        if input.take(limit as u64).read_until(b'\n', &mut line)? == 0 {
+            return Ok((!burst.is_empty()).then_some(burst));
+        }
+        ensure!(
+            !matches!(line[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]),
+            "JSON Lines must be UTF-8, not UTF-16"
+        );
+        let text = line
+            .strip_prefix("\u{feff}".as_bytes())
+            .unwrap_or(&line)
+            .trim_ascii();
+        if line.len() == limit && !line.ends_with(b"\n") {
+            input.skip_until(b'\n')?;
+            burst.push(Err(anyhow!("the line is longer than {MAX_LINE_KIB} KiB")));
+        } else if !text.is_empty() {
+            burst.push(Request::parse(text, operation));
+        }
+        if burst.len() == BURST_LEN || !input.buffer().contains(&b'\n') {
+            return Ok(Some(burst));
+        }
+    }
+}
+
+fn answer_burst(
+    engine: &mut Engine,
+    operation: Operation,
+    mut burst: Vec<anyhow::Result<Request>>,
+) -> Vec<Answer> {
+    let requests = burst.iter_mut().flatten();
+    let mut jobs: Vec<_> = requests
+        .map(|it| it.job().expect("parsing has checked it"))
+        .collect();
+    match operation {
+        Operation::Protect => engine.protect(&mut jobs),
+        Operation::Unprotect => engine.unprotect(&mut jobs),
+    }
+    let verdicts: Vec<_> = jobs.iter().map(Job::is_accepted).collect();
+    let mut verdicts = verdicts.into_iter();
+    let answer = |request: anyhow::Result<Request>| match (request, operation) {
+        (Err(error), _) => Answer::Error(format!("{error:#}")),
+        (Ok(it), Operation::Protect) => Answer::Protected(hex::encode(it.pdu)),
+        (Ok(it), Operation::Unprotect) => match verdicts.next() {
+            Some(true) => Answer::Plain(hex::encode(&it.pdu[..it.pdu.len() - it.suite.mac_len()])),
+            _ => Answer::Error("integrity check failed: the MAC-I does not match".to_owned()),
+        },
+    };
+    burst.into_iter().map(answer).collect()
+}
+
+impl Request {
+    fn parse(line: &[u8], operation: Operation) -> anyhow::Result<Self> {
+        let record: Record = serde_json::from_slice(line)?;
+        let suite = record.suite()?;
+        let (field, text, mac_room) = match operation {
+            Operation::Protect => ("plain", &record.plain, suite.mac_len()),
+            Operation::Unprotect => ("protected", &record.protected, 0),
+        };
+        let text = text
+            .as_ref()
+            .with_context(|| format!("missing field `{field}`"))?;
+        let mut pdu = parse_hex(text).context(field)?;
+        pdu.resize(pdu.len() + mac_room, 0);
+
+        let mut request = Self {
+            suite,
+            nonce: record.nonce()?,
+            pdu,
+            clear_len: record.clear_len()?,
+        };
+        request.job().context(field)?;
+        Ok(request)
+    }
+
+    fn job(&mut self) -> anyhow::Result<Job<'_>> {
+        Ok(Job::new(
+            &self.suite,
+            self.nonce,
+            &mut self.pdu,
+            self.clear_len,
+        )?)
+    }
+}
+
+impl Record {
+    fn suite(&self) -> anyhow::Result<Suite> {
+        let key = |text: &Option<String>, is_null: bool| match is_null {
+            true => Ok(Key::new([0; 16])),
+            false => text
+                .as_deref()
+                .unwrap_or("")
+                .parse()
+                .map(|key: Hex<16>| Key::new(key.0)),
+        };
+        let Parsed(cipher) = self.cipher;
+        let cipher_key = key(&self.cipher_key, cipher.is_null()).context("cipher_key")?;
+        let suite = Suite::null().with_cipher(cipher, &cipher_key);
+        if self.integrity.eq_ignore_ascii_case("none") {
+            return Ok(suite);
+        }
+        let integrity: Integrity = self
+            .integrity
+            .parse()
+            .map_err(|error| anyhow!("{error}, none"))?;
+        let integrity_key =
+            key(&self.integrity_key, integrity.is_null()).context("integrity_key")?;
+        Ok(suite.with_integrity(integrity, &integrity_key))
+    }
+
+    fn nonce(&self) -> anyhow::Result<Nonce> {
+        let bearer = Bearer::new(self.bearer).context("bearer: expected 0 to 31")?;
+        let direction = match self.direction {
+            0 => Direction::Uplink,
+            1 => Direction::Downlink,
+            _ => bail!("direction: expected 0 for uplink or 1 for downlink"),
+        };
+        Ok(Nonce::new(self.count, bearer, direction))
+    }
+
+    fn clear_len(&self) -> anyhow::Result<usize> {
+        ensure!(
+            matches!(self.sn_bits, 5 | 7 | 12 | 15 | 18),
+            "sn_bits: expected 5, 7, 12, 15 or 18"
+        );
+        Ok(usize::from(self.sn_bits.div_ceil(8)) + usize::from(self.sdap_header))
+    }
 }

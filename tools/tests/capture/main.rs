@@ -4,3 +4,10 @@
 mod common;
 
 mod command_line;
+mod damage;
+mod forms;
+mod frames;
+mod pdcp;
+mod reassembly;
+mod sender;
+mod writers;

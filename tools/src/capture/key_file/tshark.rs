@@ -84,7 +84,7 @@ fn tunnel_row(bearer: &BearerKeys, direction: Direction, end: TunnelEnd) -> Stri
                 format!(r#""{way}","SDAP header {sdap}","MAC-I {mac_i}""#),
             )
         }
-        Rat::Lte => ("gtp_pdcp_lte_keys", r#""Header present""#.to_owned()),
+        Rat::Lte => ("gtp_pdcp_lte_keys2", r#""Header present""#.to_owned()),
     };
     format!(
         r#"uat:{table}:"{}","{}",{layout},"User plane","{} bits","RoHC NOT compressed","Uncompressed (0)""#,

@@ -17,12 +17,13 @@ use std::io::Read;
 use std::path::PathBuf;
 
 use anyhow::{Context, bail};
+use upsec_dataplane::wire::gtpu;
 
 use self::container::Container;
 use self::dissector::Dissector;
 pub use self::skipped::{Skip, Skipped};
 use self::source::Source;
-use super::{GTP_PORT, Packet};
+use super::Packet;
 use crate::terminal::{self, counted};
 
 // The arguments of every command that reads a capture.
@@ -61,7 +62,7 @@ impl Reader {
         Ok(Self {
             name: name.to_string(),
             container: container.with_context(|| format!("cannot read {name}"))?,
-            dissector: Dissector::new(GTP_PORT),
+            dissector: Dissector::new(gtpu::PORT),
         })
     }
 
