@@ -10,9 +10,11 @@ use std::time::Duration;
 
 pub use framing::{Channel, Framed, SdapHeaders};
 pub use key_file::{
-    BearerKeys, Encapsulation, TunnelEnd, tshark_arguments, tshark_command, write_key_file,
+    BearerKeys, Encapsulation, KeyEntry, TunnelEnd, read_key_file, tshark_arguments,
+    tshark_command, write_key_file,
 };
-pub use read::{Input, Reader, Skip, Skipped};
+pub use read::{Input, Reader, Rereadable, Skip, Skipped};
+pub use upsec_dataplane::wire::gtpu::PORT as GTP_PORT;
 pub use write::Writer;
 
 /// One whole message of a capture, after IP and SCTP reassembly.

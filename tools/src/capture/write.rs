@@ -15,7 +15,7 @@ use upsec_dataplane::crypto::Direction;
 
 use super::{Channel, Protocol};
 
-pub(super) const SNAP_LEN: u32 = 262_144;
+const SNAP_LEN: u32 = 262_144;
 const HOP_LIMIT: u8 = 64;
 const UDP_HEADER_LEN: usize = 8;
 /// Framed PDCP is found by its first bytes, so any addresses do (RFC 5737).

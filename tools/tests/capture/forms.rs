@@ -11,26 +11,27 @@ use upsec::capture::{Kind, Protocol};
 use crate::common::{Scratch, published_capture, tshark};
 use crate::frames::*;
 
-/// A transport protocol and its packet.
-pub(crate) type Segment = (u8, Vec<u8>);
+/// Two hosts, a transport protocol and its packet.
+pub(crate) type Segment = ([u8; 2], (u8, Vec<u8>));
+type IpHeader = fn([u8; 2], u8, &[u8]) -> Vec<u8>;
 
 /// Saves `traffic` in each form, the clean one first.
-pub(crate) fn every_form(traffic: &[([u8; 2], Segment)]) -> Vec<(&'static str, Vec<u8>)> {
-    let over = |ip: &dyn Fn([u8; 2], u8, &[u8]) -> Vec<u8>| -> Vec<_> {
+pub(crate) fn every_form(traffic: &[Segment]) -> Vec<(&'static str, Vec<u8>)> {
+    let over = |ip: IpHeader| -> Vec<_> {
         traffic
             .iter()
             .map(|(hosts, (protocol, bytes))| ip(*hosts, *protocol, bytes))
             .collect()
     };
-    let (v4, v6) = (over(&ipv4), over(&ipv6));
-    let hop_by_hop = over(&|hosts, protocol, bytes| {
+    let (v4, v6) = (over(ipv4), over(ipv6));
+    let hop_by_hop = over(|hosts, protocol, bytes| {
         ipv6(
             hosts,
             0,
             &[&[protocol, 0, 1, 4, 0, 0, 0, 0], bytes].concat(),
         )
     });
-    let options = over(&|hosts, protocol, bytes| {
+    let options = over(|hosts, protocol, bytes| {
         let packet = ipv4(hosts, protocol, &[&[1, 1, 1, 0], bytes].concat());
         [&[0x46], &packet[1..]].concat()
     });
@@ -207,7 +208,7 @@ fn pcapng(packets: &[Vec<u8>]) -> Vec<u8> {
 }
 
 /// Two NGAP messages and six G-PDUs up to jumbo size, with their payloads.
-fn traffic() -> (Vec<([u8; 2], Segment)>, Vec<Vec<u8>>) {
+fn traffic() -> (Vec<Segment>, Vec<Vec<u8>>) {
     let signalling = [b"request".to_vec(), b"response".to_vec()];
     let g_pdus = [0, 1, 61, 576, 1500, 9000].map(|len| g_pdu(7, &vec![len as u8; len]));
     let mut traffic = vec![

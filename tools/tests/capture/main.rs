@@ -5,8 +5,10 @@ mod common;
 
 mod command_line;
 mod damage;
+mod decrypt;
 mod forms;
 mod frames;
+mod key_files;
 mod pdcp;
 mod reassembly;
 mod sender;

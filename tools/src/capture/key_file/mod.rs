@@ -1,5 +1,6 @@
 //! The key file: what `replay --keys-out` writes, and `decrypt --keys` reads.
 
+mod read;
 mod tshark;
 
 use std::io::{self, Write};
@@ -10,8 +11,22 @@ use upsec_dataplane::wire::Teid;
 use upsec_dataplane::wire::pdcp::Rat;
 use zeroize::Zeroizing;
 
+pub use self::read::{KeyEntry, read_key_file};
 pub use self::tshark::{Encapsulation, tshark_arguments, tshark_command};
 use super::{Channel, SdapHeaders};
+
+const RAT_NAMES: [(&str, Rat); 2] = [("nr", Rat::Nr), ("lte", Rat::Lte)];
+const SDAP_NAMES: [(&str, SdapHeaders); 4] = {
+    const fn headers(uplink: bool, downlink: bool) -> SdapHeaders {
+        SdapHeaders { uplink, downlink }
+    }
+    [
+        ("none", headers(false, false)),
+        ("uplink", headers(true, false)),
+        ("downlink", headers(false, true)),
+        ("both", headers(true, true)),
+    ]
+};
 
 /// All that it takes to open one DRB's PDUs under one set of keys.
 #[derive(Clone, Debug)]
@@ -51,28 +66,7 @@ impl BearerKeys {
             sdap,
             ..
         } = self.channel;
-        let rat = match rat {
-            Rat::Nr => "nr",
-            Rat::Lte => "lte",
-        };
-        let sdap = match sdap {
-            SdapHeaders {
-                uplink: false,
-                downlink: false,
-            } => "none",
-            SdapHeaders {
-                uplink: true,
-                downlink: false,
-            } => "uplink",
-            SdapHeaders {
-                uplink: false,
-                downlink: true,
-            } => "downlink",
-            SdapHeaders {
-                uplink: true,
-                downlink: true,
-            } => "both",
-        };
+        let (rat, sdap) = (name_of(rat, &RAT_NAMES), name_of(sdap, &SDAP_NAMES));
         writeln!(out, "\n[[bearer]]\nue = {ue}\ndrb = {drb}")?;
         writeln!(
             out,
@@ -102,6 +96,11 @@ fn write_protection(
         Some((name, key)) => writeln!(out, "{kind} = \"{name}\"\n{kind}_key = \"{}\"", *spell(key)),
         None => writeln!(out, "{kind} = \"none\""),
     }
+}
+
+fn name_of<T: PartialEq>(value: T, names: &[(&'static str, T)]) -> &'static str {
+    let entry = names.iter().find(|(_, it)| *it == value);
+    entry.expect("every value has a name").0
 }
 
 fn spell(key: &Key) -> Zeroizing<String> {

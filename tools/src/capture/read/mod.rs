@@ -13,7 +13,8 @@ mod skipped;
 mod source;
 
 use std::fmt::Display;
-use std::io::Read;
+use std::fs::{File, Metadata};
+use std::io::{Read, Seek};
 use std::path::PathBuf;
 
 use anyhow::{Context, bail};
@@ -43,15 +44,52 @@ pub struct Reader {
     dissector: Dissector,
 }
 
+/// A capture for a command that needs more than one pass.
+pub struct Rereadable<'a> {
+    input: &'a Input,
+    file: File,
+}
+
 impl Input {
     /// Opens the capture. A progress bar follows the reader for as long as it lives.
     pub fn open(&self) -> anyhow::Result<Reader> {
-        let name = match self.capture == *"-" {
+        self.read(source::open(&self.capture))
+    }
+
+    /// Opens the capture, and keeps it in a temporary file if it comes from a pipe.
+    pub fn open_rereadable(&self) -> anyhow::Result<Rereadable<'_>> {
+        let file = source::open(&self.capture).and_then(source::make_seekable);
+        let file = file.with_context(|| format!("cannot read {}", self.name()))?;
+        Ok(Rereadable { input: self, file })
+    }
+
+    /// What messages call the capture.
+    pub fn name(&self) -> String {
+        match self.capture == *"-" {
             true => "standard input".to_owned(),
             false => self.capture.display().to_string(),
-        };
-        let bytes = source::open(&self.capture).with_context(|| format!("cannot read {name}"))?;
-        Ok(Reader::new(name, bytes)?.with_gtp_ports(&self.gtp_port))
+        }
+    }
+
+    fn read(&self, file: anyhow::Result<File>) -> anyhow::Result<Reader> {
+        let file = file.with_context(|| format!("cannot read {}", self.name()))?;
+        let size = file
+            .metadata()
+            .ok()
+            .filter(Metadata::is_file)
+            .map(|it| it.len());
+        let bytes = terminal::byte_progress("Reading", size).wrap_read(file);
+        let mut reader = Reader::new(self.name(), bytes)?;
+        reader.dissector.add_gtp_ports(&self.gtp_port);
+        Ok(reader)
+    }
+}
+
+impl Rereadable<'_> {
+    /// A reader at the start. Any earlier one must not be used again.
+    pub fn reader(&mut self) -> anyhow::Result<Reader> {
+        let file = self.file.rewind().and_then(|()| self.file.try_clone());
+        self.input.read(file.map_err(Into::into))
     }
 }
 
@@ -64,11 +102,6 @@ impl Reader {
             container: container.with_context(|| format!("cannot read {name}"))?,
             dissector: Dissector::new(gtpu::PORT),
         })
-    }
-
-    pub fn with_gtp_ports(mut self, ports: &[u16]) -> Self {
-        self.dissector.add_gtp_ports(ports);
-        self
     }
 
     pub fn name(&self) -> &str {

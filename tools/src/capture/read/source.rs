@@ -1,12 +1,12 @@
 //! The bytes of a capture, from a file or a pipe, unpacked if they are gzipped.
 
 use std::fs::File;
-use std::io::{self, Cursor, IsTerminal, Read};
+use std::io::{self, Cursor, IsTerminal, Read, Seek};
+use std::os::fd::AsFd;
 use std::path::Path;
 
+use anyhow::{Context, ensure};
 use flate2::read::MultiGzDecoder;
-
-use crate::terminal;
 
 /// Large enough to make system calls rare, small enough to stay in the cache.
 const BUFFER_LEN: usize = 128 << 10;
@@ -21,20 +21,27 @@ pub(super) struct Source {
     cut_off: bool,
 }
 
-/// Opens a file, or standard input for `-`, behind a progress bar.
-pub(super) fn open(path: &Path) -> anyhow::Result<impl Read + Send + use<>> {
-    let (stream, size): (Box<dyn Read + Send>, _) = if path == "-" {
-        anyhow::ensure!(
-            !io::stdin().is_terminal(),
-            "it is a terminal: pipe a capture into it"
-        );
-        (Box::new(io::stdin()), None)
-    } else {
-        let file = File::open(path)?;
-        let metadata = file.metadata()?;
-        (Box::new(file), metadata.is_file().then_some(metadata.len()))
+/// Opens a file, or standard input for `-`.
+pub(super) fn open(path: &Path) -> anyhow::Result<File> {
+    let file = match path == "-" {
+        true => io::stdin().as_fd().try_clone_to_owned()?.into(),
+        false => File::open(path)?,
     };
-    Ok(terminal::byte_progress("Reading", size).wrap_read(stream))
+    ensure!(
+        !file.is_terminal(),
+        "it is a terminal: pipe a capture into it"
+    );
+    Ok(file)
+}
+
+/// `file`, or a temporary copy if it is a pipe.
+pub(super) fn make_seekable(mut file: File) -> anyhow::Result<File> {
+    if file.rewind().is_ok() {
+        return Ok(file);
+    }
+    let copy =
+        tempfile::tempfile().and_then(|mut copy| io::copy(&mut file, &mut copy).map(|_| copy));
+    copy.context("it must be kept in a temporary file, under TMPDIR")
 }
 
 impl Source {

@@ -1,0 +1,360 @@
+//! Finding the setting and the HFN of a stream.
+//!
+//! The search goes in rounds, each twice as deep as the last. A round takes every guess some HFNs
+//! further, likely and cheap guesses further than others, so that usual bearers are found at once
+//! and any other in the end. A hit on one PDU is believed only if all samples together give more
+//! evidence than luck could in that many trials.
+
+mod probe;
+mod samples;
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+use upsec_dataplane::crypto::{Backend, Engine};
+
+use self::probe::{Probe, Test};
+pub(super) use self::samples::Finding;
+use self::samples::Samples;
+use super::keyring::{Candidate, Keyring};
+use super::pdu::{Layout, Origin};
+use super::setting::{self, Setting};
+use crate::terminal;
+
+/// Evidence beyond luck, in bits.
+const MARGIN: u32 = 14;
+/// How much later an unusual DRB, an odd SN size or a spare sample gets its turn.
+const UNLIKELY: u64 = 8;
+const USUAL_DRBS: u8 = 4;
+/// The work of one task, and the least that a search gets for a round.
+const TASK_COST: u64 = 4096;
+
+pub(super) struct Search<'a> {
+    keyring: &'a Keyring,
+    origin: Origin,
+    known: Layout,
+    samples: Samples<'a>,
+    backend: Backend,
+    /// The HFN at which the stream was last seen.
+    hint: Option<u32>,
+    is_readable: bool,
+    depth: u64,
+    trials: u64,
+    spent: u64,
+    state: State,
+    best: Option<Finding>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum State {
+    Open,
+    Finished,
+    OverLimit,
+}
+
+/// Why a search found nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Miss {
+    NoKey,
+    /// Every possibility was tried.
+    WrongKey,
+    SearchLimit,
+}
+
+/// Runs all searches abreast, so that hopeless ones cannot use up `limit` before others have had
+/// their turn. The outcome does not depend on the number of threads.
+pub(super) fn run_all(searches: &mut [Search<'_>], limit: u64) {
+    let progress = terminal::step_progress("Searching", limit);
+    loop {
+        let spent: u64 = searches.iter().map(|search| search.spent).sum();
+        progress.set_position(spent);
+        let open: Vec<_> = searches
+            .iter_mut()
+            .filter(|it| it.state == State::Open)
+            .collect();
+        let Some(share) = limit.saturating_sub(spent).checked_div(open.len() as u64) else {
+            return;
+        };
+        open.into_par_iter().for_each(|search| {
+            let grace = TASK_COST.saturating_sub(search.spent);
+            search.round(share.max(grace));
+        });
+    }
+}
+
+impl<'a> Search<'a> {
+    /// `samples` must not be empty.
+    pub(super) fn new(
+        keyring: &'a Keyring,
+        origin: Origin,
+        known: Layout,
+        samples: &'a [Vec<u8>],
+        backend: Backend,
+    ) -> Self {
+        let samples = Samples(samples);
+        Self {
+            keyring,
+            origin,
+            known,
+            samples,
+            backend,
+            hint: None,
+            is_readable: samples.are_readable(),
+            depth: 0,
+            trials: 0,
+            spent: 0,
+            state: State::Open,
+            best: None,
+        }
+    }
+
+    /// Looks on from `hfn` as well as from 0.
+    pub(super) fn with_hint(self, hfn: Option<u32>) -> Self {
+        Self { hint: hfn, ..self }
+    }
+
+    /// Runs this search alone, and returns what it spent.
+    pub(super) fn run(&mut self, limit: u64) -> u64 {
+        while self.state == State::Open {
+            self.round(limit.saturating_sub(self.spent));
+        }
+        self.spent
+    }
+
+    /// What the search has proved.
+    pub(super) fn proof(self) -> Option<Finding> {
+        self.best.filter(|it| !it.macs_fail)
+    }
+
+    /// What the search has found, or else what the key file says where nothing can prove it.
+    pub(super) fn outcome(self, trust_keys: bool) -> Result<Finding, Miss> {
+        let miss = match self.state {
+            _ if self.candidates().next().is_none() => Miss::NoKey,
+            State::OverLimit => Miss::SearchLimit,
+            _ => Miss::WrongKey,
+        };
+        let believe = |it: &Finding| trust_keys || it.is_patterned || !it.setting.is_keyed();
+        let as_given = || {
+            self.candidates()
+                .filter_map(|it| self.as_given(&it))
+                .find(believe)
+        };
+        self.best.clone().or_else(as_given).ok_or(miss)
+    }
+
+    fn candidates(&self) -> impl Iterator<Item = Candidate<'a>> + use<'a> {
+        self.keyring.candidates(self.origin, self.known)
+    }
+
+    fn round(&mut self, allowance: u64) {
+        if self.depth == 0 && self.is_readable {
+            self.best = self.candidates().find_map(|it| self.unciphered(&it));
+            if self.best.as_ref().is_some_and(|it| !it.macs_fail) {
+                self.state = State::Finished;
+                return;
+            }
+        }
+        let (depth, limit) = ((self.depth * 2).max(1), self.spent + allowance);
+        self.state = State::Finished;
+        for candidate in self.candidates() {
+            let tasks = self.tasks(&candidate, self.depth..depth);
+            if self.spent > limit {
+                self.state = State::OverLimit;
+                return;
+            }
+            let found = tasks.into_par_iter().map_init(
+                || self.engine(),
+                |engine, (probe, steps)| {
+                    let mut hits = probe.scan(engine, steps).into_iter();
+                    hits.find_map(|count| self.confirm(engine, &candidate, probe, count))
+                },
+            );
+            if let Some(finding) = found.find_map_first(|it| it) {
+                (self.best, self.state) = (Some(finding), State::Finished);
+                return;
+            }
+        }
+        self.depth = depth;
+    }
+
+    /// The work on `candidate` between two depths. Books it, and notes whether any is left.
+    fn tasks(
+        &mut self,
+        candidate: &Candidate<'a>,
+        depths: Range<u64>,
+    ) -> Vec<(Probe<'a>, Range<u64>)> {
+        let mut tasks = Vec::new();
+        let probes = self.probes(candidate);
+        self.spent += probes.len() as u64 / 16;
+        for (probe, delay) in probes {
+            let pace = if probe.cost() == 1 {
+                1
+            } else {
+                UNLIKELY * probe.cost()
+            };
+            let [from, to] =
+                [depths.start, depths.end].map(|it| (it / delay).div_ceil(pace).min(probe.hfns()));
+            if to < probe.hfns() {
+                self.state = State::Open;
+            }
+            self.trials += to - from;
+            self.spent += (to - from) * probe.cost();
+            let len = TASK_COST / probe.cost() + 1;
+            tasks.extend(
+                (from..to)
+                    .step_by(len as usize)
+                    .map(|at| (probe, at..to.min(at + len))),
+            );
+        }
+        tasks
+    }
+
+    /// Every guess that `candidate` leaves open, each with the depth at which it joins the search.
+    fn probes(&self, candidate: &Candidate<'a>) -> Vec<(Probe<'a>, u64)> {
+        let unless = |is_likely: bool| if is_likely { 1 } else { UNLIKELY };
+        let hint = self.hint.or(candidate.entry.hfn).filter(|&hfn| hfn != 0);
+        let mut probes = Vec::new();
+        for (format, is_favourite) in self.samples.formats(&candidate.layout) {
+            for drb in candidate.drbs() {
+                let delay = unless(is_favourite).pow(3)
+                    * unless(drb <= USUAL_DRBS || candidate.layout.drb.is_some());
+                for direction in candidate.directions() {
+                    for cipher in candidate
+                        .ciphers()
+                        .filter(|it| it.0.is_null() || !self.is_readable)
+                    {
+                        let integrities = candidate
+                            .integrities()
+                            .flatten()
+                            .filter(|it| !it.0.is_null());
+                        let macs = integrities.flat_map(|integrity| {
+                            candidate
+                                .sdap_headers(direction)
+                                .map(move |sdap_header| Test::Mac {
+                                    integrity,
+                                    sdap_header,
+                                })
+                        });
+                        for test in (!cipher.0.is_null())
+                            .then_some(Test::Content)
+                            .into_iter()
+                            .chain(macs)
+                        {
+                            for (pdu, is_first) in self.samples.anchors() {
+                                let probe = |start| Probe {
+                                    pdu,
+                                    cipher,
+                                    drb,
+                                    direction,
+                                    format,
+                                    test,
+                                    start,
+                                };
+                                let starts = hint.into_iter().chain([0]);
+                                probes.extend(
+                                    starts.map(|start| (probe(start), delay * unless(is_first))),
+                                );
+                            }
+                        }
+                    }
+                }
+            }
+        }
+        probes
+    }
+
+    /// The best of all header layouts and integrity algorithms that go with a hit at `count`.
+    fn confirm(
+        &self,
+        engine: &mut Engine,
+        candidate: &Candidate<'_>,
+        hit: Probe<'_>,
+        count: u32,
+    ) -> Option<Finding> {
+        let mut best: Option<Finding> = None;
+        for (format, _) in self.samples.formats(&candidate.layout) {
+            if setting::sn(format, hit.pdu) != Some(format.sn(count)) {
+                continue;
+            }
+            let may_have_sdap = matches!(format.sn_bits(), 12 | 18);
+            for sdap_header in candidate
+                .sdap_headers(hit.direction)
+                .filter(|&it| !it || may_have_sdap)
+            {
+                for integrity in candidate.integrities() {
+                    let setting = Setting {
+                        format,
+                        ..hit.setting(integrity, sdap_header)
+                    };
+                    let finding = self.samples.judge(engine, setting, count);
+                    if best
+                        .as_ref()
+                        .is_none_or(|best| finding.evidence > best.evidence)
+                    {
+                        best = Some(finding);
+                    }
+                }
+            }
+        }
+        best.filter(|it| it.evidence >= self.trials.max(1).ilog2() + MARGIN)
+    }
+
+    /// For readable samples: their layout, which holds even if no MAC-I can be made to match.
+    fn unciphered(&self, candidate: &Candidate<'a>) -> Option<Finding> {
+        let mut engine = self.engine();
+        self.samples
+            .formats(&candidate.layout)
+            .into_iter()
+            .find_map(|(format, _)| {
+                let guess = Probe {
+                    pdu: &self.samples.0[0],
+                    cipher: candidate.ciphers().find(|it| it.0.is_null())?,
+                    drb: *candidate.drbs().start(),
+                    direction: candidate.directions().next()?,
+                    format,
+                    test: Test::Content,
+                    start: 0,
+                };
+                self.confirm(
+                    &mut engine,
+                    candidate,
+                    guess,
+                    setting::sn(format, guess.pdu)?,
+                )
+            })
+    }
+
+    /// The setting of an entry that leaves nothing open and has no MAC-I to check.
+    fn as_given(&self, candidate: &Candidate<'_>) -> Option<Finding> {
+        let Layout {
+            drb,
+            direction,
+            format,
+            ..
+        } = candidate.layout;
+        let (drb, direction, format) = (drb?, direction?, format?);
+        let [cipher] = &candidate.entry.ciphers[..] else {
+            return None;
+        };
+        let integrity = candidate
+            .integrities()
+            .find(|it| it.is_none_or(|it| it.0.is_null()))?;
+        let guess = Probe {
+            pdu: &self.samples.0[0],
+            cipher,
+            drb,
+            direction,
+            format,
+            test: Test::Content,
+            start: 0,
+        };
+        let setting = guess.setting(integrity, candidate.sdap_headers(direction).next()?);
+        let count =
+            candidate.entry.hfn.unwrap_or(0) << format.sn_bits() | setting::sn(format, guess.pdu)?;
+        Some(self.samples.judge(&mut self.engine(), setting, count))
+    }
+
+    fn engine(&self) -> Engine {
+        Engine::new(self.backend).expect("the back end was checked at the start")
+    }
+}

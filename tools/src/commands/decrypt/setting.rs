@@ -1,0 +1,147 @@
+//! Opening PDUs once everything about their bearer is known or guessed.
+
+use upsec_dataplane::crypto::{
+    Bearer, Cipher, Direction, Engine, Integrity, Job, Key, Nonce, Suite,
+};
+use upsec_dataplane::wire::pdcp::{Format, Header};
+
+use super::content::Content;
+
+/// All that it takes to open a stream's PDUs, but for the HFN.
+#[derive(Clone, Debug)]
+pub(super) struct Setting {
+    pub(super) suite: Suite,
+    pub(super) drb: u8,
+    pub(super) direction: Direction,
+    pub(super) format: Format,
+    pub(super) sdap_header: bool,
+    pub(super) content: Content,
+}
+
+/// A PDU after deciphering.
+#[derive(Clone, Debug)]
+pub(super) struct Opened {
+    pub(super) count: u32,
+    pub(super) sdu: Vec<u8>,
+    pub(super) mac: Mac,
+}
+
+/// The verdict on a MAC-I.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Mac {
+    Verified,
+    Wrong,
+    /// There is no key for it.
+    Unchecked,
+    Absent,
+}
+
+impl Setting {
+    pub(super) fn suite(cipher: &(Cipher, Key), integrity: Option<&(Integrity, Key)>) -> Suite {
+        let suite = Suite::null().with_cipher(cipher.0, &cipher.1);
+        match integrity {
+            Some((integrity, key)) => suite.with_integrity(*integrity, key),
+            None => suite,
+        }
+    }
+
+    pub(super) fn checks_macs(&self) -> bool {
+        self.suite.integrity().is_some_and(|it| !it.is_null())
+    }
+
+    /// Whether DRB, direction and HFN make any difference, and so can be found out.
+    pub(super) fn is_keyed(&self) -> bool {
+        self.checks_macs() || !self.suite.cipher().is_null()
+    }
+
+    pub(super) fn clear_len(&self) -> usize {
+        self.format.header_len() + usize::from(self.sdap_header)
+    }
+
+    pub(super) fn nonce(&self, count: u32) -> Nonce {
+        let bearer = Bearer::new(self.drb - 1).expect("DRBs are checked to be 1 to 32");
+        Nonce::new(count, bearer, self.direction)
+    }
+
+    /// The COUNT with the SN of `pdu` that is nearest to `near`.
+    pub(super) fn count(&self, pdu: &[u8], near: u32) -> u32 {
+        let sn = sn(self.format, pdu).unwrap_or(near);
+        near.wrapping_add_signed(sn_distance(self.format, near, sn))
+    }
+
+    /// Whether `opened` is the packet that was sent, as far as anything can tell.
+    pub(super) fn confirms(&self, opened: &Opened) -> bool {
+        match opened.mac {
+            Mac::Verified => true,
+            Mac::Wrong => false,
+            Mac::Unchecked | Mac::Absent => {
+                self.content != Content::Ip
+                    || opened.sdu.is_empty()
+                    || Content::of(&opened.sdu) == Content::Ip
+            }
+        }
+    }
+
+    /// Whether only the MAC-I is wrong: the packet has deciphered, so its key and COUNT are right.
+    pub(super) fn was_altered(&self, opened: &Opened) -> bool {
+        let has_deciphered =
+            !self.suite.cipher().is_null() && Content::of(&opened.sdu) != Content::Unstructured;
+        opened.mac == Mac::Wrong && has_deciphered
+    }
+
+    fn verdict(&self, is_accepted: bool) -> Mac {
+        match self.suite.integrity() {
+            None => Mac::Absent,
+            Some(integrity) if integrity.is_null() => Mac::Unchecked,
+            Some(_) if is_accepted => Mac::Verified,
+            Some(_) => Mac::Wrong,
+        }
+    }
+}
+
+/// Opens each PDU under its setting and COUNT, in one burst. `None` for one of an impossible length.
+pub(super) fn open_all<'a>(
+    engine: &mut Engine,
+    pdus: impl IntoIterator<Item = (&'a Setting, u32, &'a [u8])>,
+) -> Vec<Option<Opened>> {
+    let mut pdus: Vec<_> = pdus
+        .into_iter()
+        .map(|(it, count, pdu)| (it, count, pdu.to_vec()))
+        .collect();
+    let (indices, mut jobs): (Vec<_>, Vec<_>) = (pdus.iter_mut().enumerate())
+        .filter_map(|(index, (it, count, pdu))| {
+            Some((
+                index,
+                Job::new(&it.suite, it.nonce(*count), pdu, it.clear_len()).ok()?,
+            ))
+        })
+        .unzip();
+    engine.unprotect(&mut jobs);
+    let verdicts: Vec<_> = jobs.iter().map(Job::is_accepted).collect();
+
+    let mut opened = vec![None; pdus.len()];
+    for (index, is_accepted) in indices.into_iter().zip(verdicts) {
+        let (setting, count, pdu) = &mut pdus[index];
+        pdu.truncate(pdu.len() - setting.suite.mac_len());
+        pdu.drain(..setting.clear_len());
+        opened[index] = Some(Opened {
+            count: *count,
+            sdu: std::mem::take(pdu),
+            mac: setting.verdict(is_accepted),
+        });
+    }
+    opened
+}
+
+pub(super) fn sn(format: Format, pdu: &[u8]) -> Option<u32> {
+    match format.parse(pdu) {
+        Ok(Header::Data { sn }) => Some(sn),
+        _ => None,
+    }
+}
+
+/// The shorter way round from one SN to another. Higher bits are ignored.
+pub(super) fn sn_distance(format: Format, from: u32, to: u32) -> i32 {
+    let hfn_bits = 32 - format.sn_bits();
+    (to.wrapping_sub(from) << hfn_bits).cast_signed() >> hfn_bits
+}
