@@ -1,5 +1,6 @@
 //! One PDU's share of a burst.
 
+use super::suite::Pair;
 use super::{Nonce, Suite};
 
 /// The length of a MAC-I.
@@ -24,6 +25,8 @@ pub struct Job<'a> {
     pub(super) pdu: &'a mut [u8],
     pub(super) nonce: Nonce,
     pub(super) clear_len: u8,
+    /// A copy of the suite's.
+    pub(super) pair: Pair,
     pub(super) accepted: bool,
 }
 
@@ -68,6 +71,7 @@ impl<'a> Job<'a> {
             pdu,
             nonce,
             clear_len: clear_len as u8,
+            pair: suite.pair,
             accepted: false,
         })
     }

@@ -53,15 +53,22 @@ impl Schedule {
     }
 }
 
-/// K1 of SP 800-38B 6.1.
-pub(super) fn first_subkey(key: &Key) -> u128 {
+/// The low terms of the polynomial of CMAC's field.
+const CMAC_POLYNOMIAL: u128 = 0x87;
+
+/// K2 of SP 800-38B 6.1, which ends 15 of 16 messages.
+pub(super) fn second_subkey(key: &Key) -> Block {
+    let double = |x: u128| (x << 1) ^ ((x >> 127).wrapping_neg() & CMAC_POLYNOMIAL);
     let mut block = aes::Block::default();
     Aes128Enc::new(key.expose().into()).encrypt_block(&mut block);
-    next_subkey(u128::from_be_bytes(block.into()))
+    double(double(u128::from_be_bytes(block.into()))).to_be_bytes()
 }
 
-/// Doubling in CMAC's field, which turns K1 into K2.
+/// K1, which is half of K2.
 #[inline(always)]
-pub(super) fn next_subkey(subkey: u128) -> u128 {
-    (subkey << 1) ^ ((subkey >> 127).wrapping_neg() & 0x87)
+pub(super) fn first_subkey(second: Block) -> Block {
+    let second = u128::from_be_bytes(second);
+    (second ^ ((second & 1).wrapping_neg() & (CMAC_POLYNOMIAL - 1)))
+        .rotate_right(1)
+        .to_be_bytes()
 }

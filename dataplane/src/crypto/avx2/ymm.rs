@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable, cast};
 
 use super::sbox;
 use crate::crypto::kernels::sbox::Linear;
-use crate::crypto::kernels::vector::{Vector, instructions, operators, vectors};
+use crate::crypto::kernels::vector::{Vector, instructions, operators};
 use crate::crypto::schedule::Block;
 use crate::crypto::tables::table;
 
@@ -134,6 +134,14 @@ impl<const VAES: bool> Vector for Ymm<VAES> {
             Self(_mm256_set_m128i(cast(block(1)), cast(block(0))))
         }
 
+        fn gather_pairs(pair: impl Fn(usize) -> [Block; 2]) -> [Self; 2] {
+            let (a, b) = (cast(pair(0)), cast(pair(1)));
+            [
+                Self(_mm256_permute2x128_si256::<0x20>(a, b)),
+                Self(_mm256_permute2x128_si256::<0x31>(a, b)),
+            ]
+        }
+
         fn aes_round(self, key: Self) -> Self {
             on_blocks!(_mm256_aesenc_epi128, _mm_aesenc_si128, self, key)
         }
@@ -178,21 +186,24 @@ impl<const VAES: bool> Vector for Ymm<VAES> {
             chosen.select_bytes(self, ranks.look_up(source))
         }
 
+        fn transpose_words(rows: [Self; 4]) -> [Self; 4] {
+            let [a, b, c, d] = rows;
+            let (ab_low, ab_high) = (_mm256_unpacklo_epi32(a.0, b.0), _mm256_unpackhi_epi32(a.0, b.0));
+            let (cd_low, cd_high) = (_mm256_unpacklo_epi32(c.0, d.0), _mm256_unpackhi_epi32(c.0, d.0));
+            [
+                Self(_mm256_unpacklo_epi64(ab_low, cd_low)),
+                Self(_mm256_unpackhi_epi64(ab_low, cd_low)),
+                Self(_mm256_unpacklo_epi64(ab_high, cd_high)),
+                Self(_mm256_unpackhi_epi64(ab_high, cd_high)),
+            ]
+        }
+
         fn transpose(rows: &mut [Self]) {
-            // Each step interleaves pairs of rows, in units twice as wide as the step before.
-            let words: [Self; 8] = vectors!(8, |i| Self(match i % 2 {
-                0 => _mm256_unpacklo_epi32(rows[i].0, rows[i + 1].0),
-                _ => _mm256_unpackhi_epi32(rows[i - 1].0, rows[i].0),
-            }));
-            let blocks: [Self; 8] = vectors!(8, |i| {
-                let first = i / 4 * 4 + i / 2 % 2;
-                Self(match i % 2 {
-                    0 => _mm256_unpacklo_epi64(words[first].0, words[first + 2].0),
-                    _ => _mm256_unpackhi_epi64(words[first].0, words[first + 2].0),
-                })
-            });
+            // First the words within each block of four rows, then the blocks themselves.
+            let top = Self::transpose_words([rows[0], rows[1], rows[2], rows[3]]);
+            let bottom = Self::transpose_words([rows[4], rows[5], rows[6], rows[7]]);
             for i in 0..4 {
-                let (top, bottom) = (blocks[i].0, blocks[i + 4].0);
+                let (top, bottom) = (top[i].0, bottom[i].0);
                 rows[i] = Self(_mm256_permute2x128_si256::<0x20>(top, bottom));
                 rows[i + 4] = Self(_mm256_permute2x128_si256::<0x31>(top, bottom));
             }

@@ -74,6 +74,12 @@ impl Vector for Zmm {
             Self(_mm512_inserti32x4::<3>(blocks, cast(block(3))))
         }
 
+        fn gather_pairs(pair: impl Fn(usize) -> [Block; 2]) -> [Self; 2] {
+            let low = _mm512_inserti64x4::<1>(_mm512_castsi256_si512(cast(pair(0))), cast(pair(1)));
+            let high = _mm512_inserti64x4::<1>(_mm512_castsi256_si512(cast(pair(2))), cast(pair(3)));
+            Self(low).deal_blocks(Self(high))
+        }
+
         fn shuffle(self, pattern: Block) -> Self {
             Self(_mm512_shuffle_epi8(self.0, Self::broadcast(pattern).0))
         }
@@ -107,7 +113,7 @@ impl Vector for Zmm {
         }
 
         fn add_products(self, pairs: Self, high: u16, low: u16) -> Self {
-            Self(_mm512_dpwssd_epi32(self.0, pairs.0, Self::splat(cast([low, high])).0))
+            Self(dot_product(self.0, pairs.0, Self::splat(cast([low, high])).0))
         }
 
         fn look_up(self, table: Self) -> Self {
@@ -118,22 +124,27 @@ impl Vector for Zmm {
             Self(_mm512_mask_expand_epi32(self.0, mask, source.0))
         }
 
+        fn transpose_words(rows: [Self; 4]) -> [Self; 4] {
+            let [a, b, c, d] = rows;
+            let (ab_low, ab_high) = (_mm512_unpacklo_epi32(a.0, b.0), _mm512_unpackhi_epi32(a.0, b.0));
+            let (cd_low, cd_high) = (_mm512_unpacklo_epi32(c.0, d.0), _mm512_unpackhi_epi32(c.0, d.0));
+            [
+                Self(_mm512_unpacklo_epi64(ab_low, cd_low)),
+                Self(_mm512_unpackhi_epi64(ab_low, cd_low)),
+                Self(_mm512_unpacklo_epi64(ab_high, cd_high)),
+                Self(_mm512_unpackhi_epi64(ab_high, cd_high)),
+            ]
+        }
+
         fn transpose(rows: &mut [Self]) {
-            // Each step interleaves pairs of rows, in units twice as wide as the step before.
-            let words: [Self; 16] = vectors!(16, |i| Self(match i % 2 {
-                0 => _mm512_unpacklo_epi32(rows[i].0, rows[i + 1].0),
-                _ => _mm512_unpackhi_epi32(rows[i - 1].0, rows[i].0),
-            }));
-            let blocks: [Self; 16] = vectors!(16, |i| {
-                let first = i / 4 * 4 + i / 2 % 2;
-                Self(match i % 2 {
-                    0 => _mm512_unpacklo_epi64(words[first].0, words[first + 2].0),
-                    _ => _mm512_unpackhi_epi64(words[first].0, words[first + 2].0),
-                })
-            });
+            // First the words within each block of four rows, then the blocks themselves.
+            let top = Self::transpose_words([rows[0], rows[1], rows[2], rows[3]]);
+            let upper = Self::transpose_words([rows[4], rows[5], rows[6], rows[7]]);
+            let lower = Self::transpose_words([rows[8], rows[9], rows[10], rows[11]]);
+            let bottom = Self::transpose_words([rows[12], rows[13], rows[14], rows[15]]);
             for i in 0..4 {
-                let [even_top, odd_top] = blocks[i].deal_blocks(blocks[i + 4]);
-                let [even_bottom, odd_bottom] = blocks[i + 8].deal_blocks(blocks[i + 12]);
+                let [even_top, odd_top] = top[i].deal_blocks(upper[i]);
+                let [even_bottom, odd_bottom] = lower[i].deal_blocks(bottom[i]);
                 [rows[i], rows[i + 8]] = even_top.deal_blocks(even_bottom);
                 [rows[i + 4], rows[i + 12]] = odd_top.deal_blocks(odd_bottom);
             }
@@ -174,4 +185,21 @@ impl Zmm {
             [Self(even), Self(odd)]
         }
     }
+}
+
+/// `_mm512_dpwssd_epi32`, which the compiler would split into a multiplication and an addition.
+#[inline]
+#[target_feature(enable = "avx512f,avx512vnni")]
+fn dot_product(mut sum: __m512i, pairs: __m512i, weights: __m512i) -> __m512i {
+    // SAFETY: one instruction of an enabled feature, on registers alone.
+    unsafe {
+        std::arch::asm!(
+            "vpdpwssd {}, {}, {}",
+            inout(zmm_reg) sum,
+            in(zmm_reg) pairs,
+            in(zmm_reg) weights,
+            options(pure, nomem, nostack, preserves_flags),
+        );
+    }
+    sum
 }

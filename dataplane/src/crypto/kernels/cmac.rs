@@ -3,50 +3,56 @@
 use arrayvec::ArrayVec;
 
 use super::Macs;
-use super::chain::{self, Chain, MAX_CHAINS, MAX_MESSAGES, Message};
+use super::chain::{Batch, Chain, MAX_CHAINS, MAX_MESSAGES, each_block, load_here};
 use super::selection::Selection;
 use super::vector::{Vector, vectors};
-use crate::crypto::Job;
-use crate::crypto::schedule::next_subkey;
+use crate::crypto::schedule::{Block, first_subkey};
+use crate::crypto::tables::table;
+use crate::crypto::{Job, MAC_LEN};
 
 #[inline(always)]
 pub(super) fn mac<V: Vector>(jobs: &[Job<'_>], selection: Selection, macs: &mut Macs) {
-    let order = selection.longest_first(|index| 8 + jobs[index].message().len());
-    for batch in order.chunks(V::CHAINS * V::BLOCKS) {
-        let job = |lane: usize| &jobs[usize::from(batch[lane.min(batch.len() - 1)])];
-
-        let mut messages = ArrayVec::<_, MAX_MESSAGES>::new();
-        for lane in 0..batch.len() {
-            messages.push(message(job(lane)));
+    let order = selection.longest_first(jobs, 8 - MAC_LEN as isize);
+    for indices in order.chunks(V::CHAINS * V::BLOCKS) {
+        let mut batch = Batch::<V>::new();
+        let mut schedules = [&jobs[0].suite.integrity_key.0; MAX_MESSAGES];
+        for (&index, schedule) in indices.iter().zip(&mut schedules) {
+            let job = &jobs[usize::from(index)];
+            let pad = |block, len| pad(block, len, job.suite.subkey);
+            batch.push(Some(job.nonce.aes_prefix()), job.message(), pad);
+            *schedule = &job.suite.integrity_key.0;
         }
+
         let mut keys = ArrayVec::<_, MAX_CHAINS>::new();
         let mut whitening = [V::zeroed(); MAX_CHAINS];
-        for first in (0..batch.len()).step_by(V::BLOCKS) {
-            let schedules = [0, 1, 2, 3].map(|lane| &job(first + lane).suite.integrity_key.0);
-            let key = V::gather(|lane| schedules[lane][0]);
+        let count = indices.len().div_ceil(V::BLOCKS);
+        for (schedules, key) in schedules
+            .chunks_exact(V::BLOCKS)
+            .zip(&mut whitening[..count])
+        {
+            *key = V::gather(|lane| schedules[lane][0]);
             let mut rounds = vectors!(10, |i| V::gather(|lane| schedules[lane][i + 1]));
-            rounds[9] = rounds[9] ^ key;
-            whitening[keys.len()] = key;
+            rounds[9] = rounds[9] ^ *key;
             keys.push(RoundKeys(rounds));
         }
 
         let mut states = whitening;
-        chain::digest(&keys, &messages, &mut states);
+        batch.digest(&keys, &mut states);
         let mut tags = vectors!(MAX_CHAINS, |i| states[i] ^ whitening[i]);
-        for (&index, tag) in batch.iter().zip(chain::blocks_of(&mut tags)) {
+        for (&index, tag) in indices.iter().zip(each_block(&mut tags)) {
             macs[usize::from(index)] = u32::from_be_bytes([tag[0], tag[1], tag[2], tag[3]]);
         }
     }
 }
 
+/// The last block as it is enciphered (SP 800-38B 6.2, step 4).
 #[inline(always)]
-fn message<'a>(job: &'a Job<'_>) -> Message<'a> {
-    let subkey = job.suite.subkey;
-    let pad = |block: u128, len: usize| match len {
-        16 => block ^ subkey,
-        _ => block ^ (1 << (127 - 8 * len)) ^ next_subkey(subkey),
-    };
-    Message::new(Some(job.nonce.aes_prefix()), job.message(), pad)
+fn pad(block: u128, len: usize, second_subkey: Block) -> u128 {
+    static PADDING: [u128; 16] = table!(|len| 0x80 << (8 * len));
+    match PADDING.get(len) {
+        Some(padding) => block ^ padding ^ u128::from_le_bytes(second_subkey),
+        None => block ^ u128::from_le_bytes(first_subkey(second_subkey)),
+    }
 }
 
 /// Round keys 1 to 10. Loading them is what bounds CMAC, so the last also adds key 0 for the next
@@ -57,9 +63,15 @@ impl<V: Vector> Chain<V> for RoundKeys<V> {
     #[inline(always)]
     fn absorb<const N: usize>(keys: &[Self; N], states: [V; N], blocks: [V; N]) -> [V; N] {
         let mut states = vectors!(N, |i| states[i] ^ blocks[i]);
+        // The first rounds' keys fit the registers that the states and blocks leave free.
+        let held = if V::BYTES == 64 { 14 / N } else { 0 };
+        let key = |i: usize, round: usize| match &keys[i].0[round] {
+            key if round < held => *key,
+            key => load_here(key),
+        };
         for round in 0..9 {
-            states = vectors!(N, |i| states[i].aes_round(keys[i].0[round]));
+            states = vectors!(N, |i| states[i].aes_round(key(i, round)));
         }
-        vectors!(N, |i| states[i].aes_last_round(keys[i].0[9]))
+        vectors!(N, |i| states[i].aes_last_round(key(i, 9)))
     }
 }

@@ -4,7 +4,10 @@
 //! then queue, longest first. After each 16 clocks the keystream is transposed and handed out, and
 //! the lanes that have ended take the next in the queue.
 
+use arrayvec::ArrayVec;
+
 use super::selection::{Selection, WINDOW};
+use super::vector::pattern::REVERSE_WORD_BYTES;
 use super::vector::{Vector, vectors};
 use crate::crypto::schedule::Block;
 
@@ -14,7 +17,6 @@ pub(super) const CELLS: usize = 16;
 pub(super) const REGISTERS: usize = 3;
 /// The most groups that run interleaved, so that one fills the other's latency.
 const GROUPS: usize = 2;
-pub(super) const MAX_LANES: usize = GROUPS * 16;
 /// The bytes of keystream that a lane makes in one round.
 const ROUND_LEN: usize = 4 * CELLS;
 
@@ -36,150 +38,91 @@ pub(super) struct Clocked<V> {
     pub(super) keystream: V,
 }
 
-/// A vector's worth of one job's keystream, as words in their order.
-pub(super) struct Piece<'a, V> {
-    pub(super) keystream: &'a V,
-    pub(super) job: usize,
-    /// Below [`MAX_LANES`], and this job's alone from its first piece to its last.
-    pub(super) lane: usize,
-    /// The bytes that came before.
-    pub(super) offset: usize,
-    pub(super) is_last: bool,
+/// What a generator's keystream is for.
+pub(super) trait Consumer<V> {
+    /// Takes the next words, and says whether it has had all that it asked for.
+    fn consume(&mut self, keystream: V) -> bool;
 }
 
 /// The queue of generators.
-#[repr(C, align(64))]
-pub(super) struct Streams {
-    /// A column for each generator: first its key and IV, after set-up its cells and registers.
-    /// The spare columns let a whole vector be loaded at any place in the queue.
-    rows: [[u32; WINDOW + 16]; CELLS + REGISTERS],
-    jobs: [u8; WINDOW],
-    lens: [u16; WINDOW],
-    count: usize,
+pub(super) struct Streams<C> {
+    seeds: ArrayVec<Seed, WINDOW>,
+    pub(super) consumers: ArrayVec<C, WINDOW>,
+    /// Of all streams together.
+    rounds: usize,
 }
 
-/// A generator at work. Times are counted in bytes of keystream for one lane.
-#[derive(Clone, Copy, Default)]
-struct Lane {
-    job: u32,
-    start: u32,
-    end: u32,
+struct Seed {
+    key: Block,
+    iv: [u32; 4],
+    len: usize,
 }
 
-impl Streams {
+/// A vector of generators that are set up: their cells, their registers, and a spare row so that
+/// each of those can be loaded from any lane on.
+type Ready<V> = [V; CELLS + REGISTERS + 1];
+type ReadyQueue<V> = ArrayVec<Ready<V>, { WINDOW / 8 }>;
+
+impl<C> Streams<C> {
     #[inline(always)]
     pub(super) fn new() -> Self {
         Self {
-            rows: [[0; _]; _],
-            jobs: [0; _],
-            lens: [0; _],
-            count: 0,
+            seeds: ArrayVec::new(),
+            consumers: ArrayVec::new(),
+            rounds: 0,
         }
     }
 
     /// Queues a generator for `len` bytes. Lanes stay fullest when the longest come first.
     #[inline(always)]
-    pub(super) fn add(&mut self, job: usize, key: &Block, iv: [u32; 4], len: usize) {
-        let column = self.count % WINDOW;
-        for (i, &word) in key.as_chunks().0.iter().enumerate() {
-            self.rows[i][column] = u32::from_be_bytes(word);
-            self.rows[4 + i][column] = iv[i];
-        }
-        self.jobs[column] = job as u8;
-        self.lens[column] = len as u16;
-        self.count += 1;
+    pub(super) fn add(&mut self, &key: &Block, iv: [u32; 4], len: usize, consumer: C) {
+        self.seeds.push(Seed { key, iv, len });
+        self.consumers.push(consumer);
+        self.rounds += len.div_ceil(ROUND_LEN);
     }
 
-    /// Hands each generator's keystream to `consume`, piece by piece in order.
+    /// Feeds every consumer until it has had enough.
     #[inline(always)]
-    pub(super) fn run<V: Vector, G: Generator>(&mut self, mut consume: impl FnMut(Piece<V>)) {
-        let mut groups = [Group::<V>::new(); GROUPS];
-        self.set_up::<V, G>(&mut groups);
+    pub(super) fn run<V: Vector, G: Generator>(&mut self)
+    where
+        C: Consumer<V>,
+    {
+        let (mut first, mut second) = (Group::<V>::new(), Group::new());
+        let mut groups = [&mut first, &mut second];
+        let mut ready = ReadyQueue::new();
+        for seeds in self.seeds.chunks(GROUPS * V::LANES) {
+            set_up::<V, G>(seeds, &mut groups, &mut ready);
+        }
 
         let width = self.groups_worth_running(V::LANES);
-        let mut lanes = [Lane::default(); MAX_LANES];
-        let mut busy = [Selection::default(); GROUPS];
-        let (mut next, mut now, mut horizon) = (0, 0, 0);
+        let mut next = 0;
+        // The most bytes that any lane still wants.
+        let mut wanted = 0;
         loop {
-            for g in 0..width {
-                let mut admitted = 0;
-                let first = next;
-                for lane in (Selection::run(0, V::LANES) - busy[g]).take(self.count - next) {
-                    let end = now + u32::from(self.lens[next % WINDOW]);
-                    lanes[(g * V::LANES + lane) % MAX_LANES] = Lane {
-                        job: self.jobs[next % WINDOW].into(),
-                        start: now,
-                        end,
-                    };
-                    horizon = horizon.max(end);
-                    admitted |= 1 << lane;
-                    next += 1;
-                }
-                if admitted != 0 {
-                    groups[g].refill(admitted as u16, self, first);
-                    busy[g] |= Selection(admitted);
+            for group in &mut groups[..width] {
+                while next < self.seeds.len() && !group.idle().is_empty() {
+                    let skipped = next % V::LANES;
+                    let source = &ready[next / V::LANES];
+                    let mut admitted = Selection::default();
+                    let seeds = self.seeds[next..].iter().take(V::LANES - skipped);
+                    for (seed, lane) in seeds.zip(group.idle()) {
+                        group.streams[lane % 16] = next as u8;
+                        wanted = wanted.max(seed.len);
+                        admitted |= Selection(1 << lane);
+                        next += 1;
+                    }
+                    group.refill(admitted, source, skipped);
                 }
             }
-            let Some(last_busy) = busy.iter().rposition(|lanes| !lanes.is_empty()) else {
+            let Some(last_busy) = groups.iter().rposition(|it| !it.busy.is_empty()) else {
                 return;
             };
-
+            let groups = &mut groups[..=last_busy];
             // A short round leaves the cells out of place, but then it is the last for every lane.
-            let clocks = (horizon - now).div_ceil(4) as usize;
-            clock::<V, G, false>(&mut groups[..=last_busy], clocks);
-
-            for (g, group) in groups[..=last_busy].iter_mut().enumerate() {
-                for square in group.keystream.chunks_exact_mut(V::LANES) {
-                    V::transpose(square);
-                }
-                let mut ended = 0;
-                for lane in busy[g] {
-                    let id = (g * V::LANES + lane) % MAX_LANES;
-                    let Lane { job, start, end } = lanes[id];
-                    for part in 0..CELLS / V::LANES {
-                        let time = now + (part * V::BYTES) as u32;
-                        if time < end {
-                            consume(Piece {
-                                keystream: &group.keystream[(part * V::LANES + lane) % CELLS],
-                                job: job as usize % WINDOW,
-                                lane: id,
-                                offset: (time - start) as usize,
-                                is_last: time + V::BYTES as u32 >= end,
-                            });
-                        }
-                    }
-                    ended |= u64::from(now + ROUND_LEN as u32 >= end) << lane;
-                }
-                busy[g] = busy[g] - Selection(ended);
-            }
-            now += ROUND_LEN as u32;
-        }
-    }
-
-    /// Turns each column from a key and an IV into a generator that is ready for its first word.
-    #[inline(always)]
-    fn set_up<V: Vector, G: Generator>(&mut self, groups: &mut [Group<V>; GROUPS]) {
-        for first in (0..self.count).step_by(GROUPS * V::LANES) {
-            let needed = (self.count - first).div_ceil(V::LANES).min(GROUPS);
-            let groups = &mut groups[..needed];
-            for (g, group) in groups.iter_mut().enumerate() {
-                let column = first + g * V::LANES;
-                let key = vectors!(4, |i| self.load(i, column));
-                let iv = vectors!(4, |i| self.load(4 + i, column));
-                group.ring[..CELLS].copy_from_slice(&G::load::<V>(key, iv));
-                group.registers = [V::zeroed(); REGISTERS];
-            }
-            clock::<V, G, true>(groups, CELLS);
-            clock::<V, G, true>(groups, CELLS);
-            clock::<V, G, false>(groups, 1);
-            for (g, group) in groups.iter().enumerate() {
-                let column = first + g * V::LANES;
-                for i in 0..CELLS {
-                    self.store(i, column, group.ring[1 + i]);
-                }
-                for i in 0..REGISTERS {
-                    self.store(CELLS + i, column, group.registers[i]);
-                }
+            clock::<V, G, false>(groups, wanted.div_ceil(4));
+            wanted = wanted.saturating_sub(ROUND_LEN);
+            for group in groups {
+                group.hand_out(&mut self.consumers);
             }
         }
     }
@@ -188,33 +131,63 @@ impl Streams {
     /// well past the end of the longest stream.
     #[inline(always)]
     fn groups_worth_running(&self, lanes: usize) -> usize {
-        let rounds = |len: u16| u32::from(len).div_ceil(ROUND_LEN as u32);
-        let total: u32 = self.lens.iter().map(|&len| rounds(len)).sum();
-        let one_group = rounds(self.lens[0]) * lanes as u32;
-        if 4 * total > 5 * one_group { GROUPS } else { 1 }
+        let longest = self
+            .seeds
+            .first()
+            .map_or(0, |it| it.len.div_ceil(ROUND_LEN));
+        if 4 * self.rounds > 5 * longest * lanes {
+            GROUPS
+        } else {
+            1
+        }
     }
+}
 
-    #[inline(always)]
-    fn load<V: Vector>(&self, row: usize, column: usize) -> V {
-        V::load(bytemuck::cast_slice(&self.rows[row][column % WINDOW..]))
+/// Takes the generators of `seeds` from their keys and IVs to just before their first word.
+#[inline(always)]
+fn set_up<V: Vector, G: Generator>(
+    seeds: &[Seed],
+    groups: &mut [&mut Group<V>; GROUPS],
+    ready: &mut ReadyQueue<V>,
+) {
+    let groups = &mut groups[..seeds.len().div_ceil(V::LANES)];
+    for (group, seeds) in groups.iter_mut().zip(seeds.chunks(V::LANES)) {
+        let seed = |row: usize, block: usize| &seeds[(4 * block + row).min(seeds.len() - 1)];
+        let keys: [V; 4] = vectors!(4, |row| V::gather(|block| seed(row, block).key));
+        let keys = vectors!(4, |row| keys[row].shuffle(REVERSE_WORD_BYTES));
+        let ivs = vectors!(4, |row| V::gather(|block| bytemuck::cast(
+            seed(row, block).iv
+        )));
+        let cells = G::load(V::transpose_words(keys), V::transpose_words(ivs));
+        group.ring[..CELLS].copy_from_slice(&cells);
+        group.registers = [V::zeroed(); REGISTERS];
     }
-
-    #[inline(always)]
-    fn store<V: Vector>(&mut self, row: usize, column: usize, words: V) {
-        words.store(bytemuck::cast_slice_mut(
-            &mut self.rows[row][column % WINDOW..],
+    clock::<V, G, true>(groups, CELLS);
+    clock::<V, G, true>(groups, CELLS);
+    clock::<V, G, false>(groups, 1);
+    for group in groups {
+        let [r1, r2, r3] = group.registers;
+        let rest = [r1, r2, r3, V::zeroed()];
+        ready.push(vectors!(
+            CELLS + REGISTERS + 1,
+            |i| match i.checked_sub(CELLS) {
+                None => group.ring[1 + i],
+                Some(i) => rest[i],
+            }
         ));
     }
 }
 
 /// One vector of generators.
-#[derive(Clone, Copy)]
 struct Group<V> {
     /// At clock `t` of a round the cells are `ring[t..t + 16]`. Each new cell is written twice, so
     /// nothing ever moves, and a full round ends with the cells at the start again.
     ring: [V; 2 * CELLS],
     registers: [V; REGISTERS],
     keystream: [V; CELLS],
+    busy: Selection,
+    /// The place in the queue that each busy lane serves.
+    streams: [u8; 16],
 }
 
 impl<V: Vector> Group<V> {
@@ -224,24 +197,50 @@ impl<V: Vector> Group<V> {
             ring: [V::zeroed(); _],
             registers: [V::zeroed(); _],
             keystream: [V::zeroed(); _],
+            busy: Selection::default(),
+            streams: [0; _],
         }
     }
 
-    /// Moves the generators from column `first` on into the given lanes.
     #[inline(always)]
-    fn refill(&mut self, lanes: u16, queue: &Streams, first: usize) {
-        for i in 0..CELLS {
-            self.ring[i] = self.ring[i].refill(lanes, queue.load(i, first));
+    fn idle(&self) -> Selection {
+        Selection::run(0, V::LANES) - self.busy
+    }
+
+    /// Moves the generators of `source`, but for the first `skipped`, into the given lanes.
+    #[inline(always)]
+    fn refill(&mut self, lanes: Selection, source: &Ready<V>, skipped: usize) {
+        let mask = lanes.0 as u16;
+        let rows = &bytemuck::cast_slice(source)[4 * (skipped % V::LANES)..];
+        for (i, cell) in self.ring[..CELLS].iter_mut().enumerate() {
+            *cell = cell.refill(mask, V::load(&rows[i * V::BYTES..]));
         }
-        for i in 0..REGISTERS {
-            self.registers[i] = self.registers[i].refill(lanes, queue.load(CELLS + i, first));
+        for (i, register) in self.registers.iter_mut().enumerate() {
+            *register = register.refill(mask, V::load(&rows[(CELLS + i) * V::BYTES..]));
+        }
+        self.busy |= lanes;
+    }
+
+    /// Gives the round's keystream to the consumers, and frees the lanes of those that are done.
+    #[inline(always)]
+    fn hand_out<C: Consumer<V>>(&mut self, consumers: &mut [C]) {
+        for square in self.keystream.chunks_exact_mut(V::LANES) {
+            V::transpose(square);
+            let mut busy = self.busy;
+            for lane in self.busy {
+                let consumer = &mut consumers[usize::from(self.streams[lane % 16])];
+                if consumer.consume(square[lane % V::LANES]) {
+                    busy = busy - Selection(1 << lane);
+                }
+            }
+            self.busy = busy;
         }
     }
 }
 
 /// Runs a round, or only its first `clocks`.
 #[inline(always)]
-fn clock<V: Vector, G: Generator, const SET_UP: bool>(groups: &mut [Group<V>], clocks: usize) {
+fn clock<V: Vector, G: Generator, const SET_UP: bool>(groups: &mut [&mut Group<V>], clocks: usize) {
     V::enter(
         #[inline(always)]
         || match groups.first_chunk_mut::<GROUPS>() {
@@ -253,7 +252,7 @@ fn clock<V: Vector, G: Generator, const SET_UP: bool>(groups: &mut [Group<V>], c
 
 #[inline(always)]
 fn interleave<V: Vector, G: Generator, const SET_UP: bool, const N: usize>(
-    groups: &mut [Group<V>; N],
+    groups: &mut [&mut Group<V>; N],
     clocks: usize,
 ) {
     let mut newest: [V; N] = vectors!(N, |g| groups[g].ring[CELLS - 1]);

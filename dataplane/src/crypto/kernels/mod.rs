@@ -124,11 +124,10 @@ impl Groups {
             with_mac_field: Selection::default(),
         };
         // Neighbours mostly agree, so a run at a time is quicker than a job at a time.
-        let algorithms = |job: &Job<'_>| (job.suite.cipher(), job.suite.integrity());
         let mut start = 0;
-        for run in jobs.chunk_by(|a, b| algorithms(a) == algorithms(b)) {
+        for run in jobs.chunk_by(|a, b| a.pair == b.pair) {
             let selection = Selection::run(start, run.len());
-            let (cipher, integrity) = algorithms(&run[0]);
+            let (cipher, integrity) = (run[0].pair.cipher(), run[0].pair.integrity());
             groups.ciphers[cipher as usize] |= selection;
             if let Some(integrity) = integrity {
                 groups.integrities[integrity as usize] |= selection;

@@ -1,73 +1,79 @@
 //! NIA1: the message as a polynomial over GF(2^64), at a point that SNOW 3G gives (TS 35.215 4.5).
 
 use arrayvec::ArrayVec;
+use bytemuck::cast;
 
 use super::Macs;
-use super::chain::{self, Chain, MAX_CHAINS, MAX_MESSAGES, Message};
-use super::lanes::{Piece, Streams};
-use super::selection::{Selection, WINDOW};
+use super::chain::{Batch, Chain, MAX_CHAINS, MAX_MESSAGES, each_block};
+use super::lanes::{Consumer, Streams};
+use super::selection::Selection;
 use super::snow3g::Snow3g;
 use super::vector::pattern::{
     HIGH_TO_LOW, KEEP_LOW, LOW_TO_HIGH, REVERSE_HALF_BYTES, SWAP_WORD_PAIRS,
 };
 use super::vector::{HIGH_HIGH, HIGH_LOW, LOW_HIGH, LOW_LOW, Vector, vectors};
-use crate::crypto::Job;
-use crate::crypto::schedule::Block;
+use crate::crypto::{Job, MAC_LEN};
 
 #[inline(always)]
 pub(super) fn mac<V: Vector>(jobs: &[Job<'_>], selection: Selection, macs: &mut Macs) {
-    // Five words of keystream: P, Q and a one-time pad.
+    let order = selection.longest_first(jobs, -(MAC_LEN as isize));
     let mut streams = Streams::new();
-    for index in selection {
-        let job = &jobs[index];
-        streams.add(
-            index,
-            job.suite.integrity_key.key(),
-            job.nonce.integrity_iv(),
-            20,
-        );
+    for &index in order.iter() {
+        let job = &jobs[usize::from(index)];
+        let (key, iv) = (job.suite.integrity_key.key(), job.nonce.integrity_iv());
+        streams.add(key, iv, size_of::<Secrets>(), Secrets::default());
     }
-    let mut points: [Block; WINDOW] = [[0; 16]; WINDOW];
-    streams.run::<V, Snow3g>(
-        #[inline(always)]
-        |piece: Piece<V>| {
-            let words: &[u32] = bytemuck::cast_slice(std::slice::from_ref(piece.keystream));
-            points[piece.job].copy_from_slice(bytemuck::cast_slice(&words[..4]));
-            macs[piece.job] = words[4];
-        },
-    );
+    streams.run::<V, Snow3g>();
 
-    let order = selection.longest_first(|index| jobs[index].message().len());
-    for batch in order.chunks(V::CHAINS * V::BLOCKS) {
-        let index = |lane: usize| usize::from(batch[lane.min(batch.len() - 1)]);
-
-        let mut messages = ArrayVec::<_, MAX_MESSAGES>::new();
-        for lane in 0..batch.len() {
-            messages.push(message(jobs[index(lane)].message()));
+    let batch_len = V::CHAINS * V::BLOCKS;
+    for (indices, secrets) in order
+        .chunks(batch_len)
+        .zip(streams.consumers.chunks(batch_len))
+    {
+        let mut batch = Batch::<V>::new();
+        let mut bits = [0; MAX_MESSAGES];
+        for (&index, bits) in indices.iter().zip(&mut bits) {
+            let bytes = jobs[usize::from(index)].message();
+            // A block is two coefficients. An odd number gets a leading zero, which changes nothing.
+            let is_odd = bytes.len().div_ceil(8) % 2 == 1;
+            batch.push(is_odd.then_some([0; 8]), bytes, |block, _| block);
+            *bits = 8 * bytes.len() as u32;
         }
         let mut keys = ArrayVec::<_, MAX_CHAINS>::new();
-        for first in (0..batch.len()).step_by(V::BLOCKS) {
-            let words = V::gather(|lane| points[index(first + lane)]);
+        for secrets in secrets.chunks(V::BLOCKS) {
+            let words = V::gather(|lane| cast(secrets[lane.min(secrets.len() - 1)].points));
             keys.push(Powers::new(words.shuffle(SWAP_WORD_PAIRS)));
         }
 
         let mut states = [V::zeroed(); MAX_CHAINS];
-        chain::digest(&keys, &messages, &mut states);
-        let bits = |lane| (8 * jobs[index(lane)].message().len() as u128).to_le_bytes();
+        batch.digest(&keys, &mut states);
         for (i, key) in keys.iter().enumerate() {
-            states[i] = key.finish(states[i], V::gather(|lane| bits(i * V::BLOCKS + lane)));
+            let lengths = V::gather(|lane| cast([bits[i * V::BLOCKS + lane], 0, 0, 0]));
+            states[i] = key.finish(states[i], lengths);
         }
-        for (&index, value) in batch.iter().zip(chain::blocks_of(&mut states)) {
-            macs[usize::from(index)] ^= (u128::from_le_bytes(*value) >> 32) as u32;
+        let values = each_block(&mut states);
+        for ((&index, value), secrets) in indices.iter().zip(values).zip(secrets) {
+            macs[usize::from(index)] = cast::<_, [u32; 4]>(*value)[1] ^ secrets.pad;
         }
     }
 }
 
-/// A block is two coefficients. An odd number of them gets a leading zero, which changes nothing.
-#[inline(always)]
-fn message(bytes: &[u8]) -> Message<'_> {
-    let is_odd = bytes.len().div_ceil(8) % 2 == 1;
-    Message::new(is_odd.then_some([0; 8]), bytes, |block, _| block)
+/// The five words of keystream that a MAC takes.
+#[derive(Default)]
+struct Secrets {
+    /// P and Q.
+    points: [u32; 4],
+    pad: u32,
+}
+
+impl<V: Vector> Consumer<V> for Secrets {
+    #[inline(always)]
+    fn consume(&mut self, keystream: V) -> bool {
+        let words: &[u32] = bytemuck::cast_slice(std::slice::from_ref(&keystream));
+        self.points.copy_from_slice(&words[..4]);
+        self.pad = words[4];
+        true
+    }
 }
 
 /// The factors of each message, as the low and the high half of a block.

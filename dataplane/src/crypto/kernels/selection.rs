@@ -2,7 +2,8 @@
 
 use std::ops::{BitOrAssign, Deref, Sub};
 
-use crate::crypto::MAX_PDU_LEN;
+use crate::crypto::tables::table;
+use crate::crypto::{Job, MAX_PDU_LEN};
 
 /// The most jobs that the kernels schedule together. Longer bursts are cut into windows.
 pub(super) const WINDOW: usize = u64::BITS as usize;
@@ -23,37 +24,34 @@ impl Selection {
         self.0 == 0
     }
 
-    /// The indices by falling number of 16-byte blocks in `len(index)` bytes.
+    /// The indices by falling number of 16-byte blocks, if each PDU were `extra` bytes longer.
     #[inline(always)]
-    pub(super) fn longest_first(self, len: impl Fn(usize) -> usize) -> Order {
+    pub(super) fn longest_first(self, jobs: &[Job<'_>], extra: isize) -> Order {
         const _: () = assert!((MAX_PDU_LEN / 16 + 2) * WINDOW <= u16::MAX as usize);
+        const IN_TURN: [u8; WINDOW] = table!(|i| i as u8);
 
-        // Unique keys: the length, and below it the index, inverted to keep equals in order.
-        let mut keys = [0_u16; WINDOW];
         let mut order = Order {
-            indices: [0; WINDOW],
-            len: 0,
+            indices: IN_TURN,
+            len: self.0.count_ones() as usize,
         };
-        let (mut sorted, mut previous) = (true, u16::MAX);
-        for index in self {
-            let key = (len(index).div_ceil(16) * WINDOW + !index % WINDOW) as u16;
-            keys[order.len % WINDOW] = key;
-            order.indices[order.len % WINDOW] = index as u8;
-            order.len += 1;
-            sorted &= key < previous;
-            previous = key;
+        if order.len == jobs.len() && jobs.is_sorted_by(|a, b| a.pdu.len() >= b.pdu.len()) {
+            return order;
         }
-        if !sorted {
-            // Counting the greater keys has no branch to mispredict, and compiles to vector code.
-            let mut ranks = [0_u16; WINDOW];
-            for &other in &keys[..order.len] {
-                for i in 0..WINDOW {
-                    ranks[i] += u16::from(other > keys[i]);
-                }
+        // Unique keys: the blocks, and below them the index, inverted to keep equals in turn.
+        let mut keys = [0_u16; WINDOW];
+        for (key, index) in keys.iter_mut().zip(self) {
+            let blocks = jobs[index].pdu.len().wrapping_add_signed(extra + 15) / 16;
+            *key = (blocks * WINDOW + !index % WINDOW) as u16;
+        }
+        // Counting the greater keys has no branch to mispredict, and compiles to vector code.
+        let mut ranks = [0_u16; WINDOW];
+        for &other in &keys[..order.len] {
+            for i in 0..WINDOW {
+                ranks[i] += u16::from(other > keys[i]);
             }
-            for (index, rank) in self.zip(ranks) {
-                order.indices[usize::from(rank) % WINDOW] = index as u8;
-            }
+        }
+        for (&key, rank) in keys[..order.len].iter().zip(ranks) {
+            order.indices[usize::from(rank) % WINDOW] = (!key % WINDOW as u16) as u8;
         }
         order
     }

@@ -55,6 +55,8 @@ pub(in crate::crypto) trait Vector:
     fn broadcast(block: Block) -> Self;
     /// A vector of `block(0)`, `block(1)` and so on.
     fn gather(block: impl Fn(usize) -> Block) -> Self;
+    /// A vector of the first blocks of `pair(0)`, `pair(1)` and so on, and one of their second.
+    fn gather_pairs(pair: impl Fn(usize) -> [Block; 2]) -> [Self; 2];
     /// In each block, byte `i` becomes the old byte `pattern[i]`, or zero for [`ZERO`].
     fn shuffle(self, pattern: Block) -> Self;
     fn aes_round(self, key: Self) -> Self;
@@ -76,6 +78,8 @@ pub(in crate::crypto) trait Vector:
     fn look_up(self, table: Self) -> Self;
     /// Replaces the lanes whose bit is set in `mask` by the lowest lanes of `source`, in order.
     fn refill(self, mask: u16, source: Self) -> Self;
+    /// Transposes the square of words that each block forms in four vectors.
+    fn transpose_words(rows: [Self; 4]) -> [Self; 4];
     /// Transposes a square of [`Self::LANES`] vectors.
     fn transpose(rows: &mut [Self]);
 
