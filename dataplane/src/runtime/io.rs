@@ -4,6 +4,7 @@ use std::io;
 use std::task::Waker;
 use std::time::Duration;
 
+use crate::Drops;
 use crate::buffer::Packet;
 use crate::pipeline::Port;
 
@@ -23,6 +24,12 @@ pub trait Io: Send + 'static {
     /// How many packets the lower port can take now. SDUs beyond that are dropped before they are
     /// numbered.
     fn lower_room(&mut self) -> usize;
+
+    /// All packets so far that were meant for this worker and lost before `receive` could give
+    /// them, as to a full socket buffer. They count as received and as dropped.
+    fn dropped(&self) -> Drops {
+        Drops::default()
+    }
 
     /// Sleeps until a packet may have arrived, `timeout` has passed, or the waker has been woken
     /// since the last call. It may return early.

@@ -178,6 +178,9 @@ impl Worker {
 
     pub(super) fn counters(&self) -> Counters {
         let mut counters = self.pipeline.counters();
+        let lost = self.io.dropped();
+        counters.received += lost.total();
+        counters.dropped += lost;
         counters.sent -= self.unsent;
         counters.dropped.record(DropReason::SendFailed, self.unsent);
         counters

@@ -27,7 +27,11 @@ impl<'a> Message<'a> {
             return Err(WireError::NotGtpU);
         }
         let message_type = MessageType(reader.u8()?);
-        let len = reader.number(2)? as usize;
+        let len = match reader.number(2)? as usize {
+            // OpenAirInterface's VPP UPF counts the mandatory bytes too.
+            len if len == datagram.len() => len.saturating_sub(MANDATORY_LEN),
+            len => len,
+        };
         let mut message = Self {
             message_type,
             teid: Teid(reader.number(4)?),
