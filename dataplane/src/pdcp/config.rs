@@ -123,6 +123,12 @@ impl Config {
         }
     }
 
+    /// Changes the identity, as when one configuration is the pattern for many bearers.
+    pub fn with_id(mut self, id: u8) -> Self {
+        self.id = id;
+        self
+    }
+
     /// Sets a DRB's RLC mode.
     pub fn with_mode(mut self, mode: Mode) -> Self {
         self.mode = mode;

@@ -155,7 +155,7 @@ impl Shared {
         let index = index as usize;
         if index == self.suites.capacity() {
             // Growing in place would leave the keys behind in freed memory.
-            let mut larger = Vec::with_capacity(index + index / 2 + 4);
+            let mut larger = Vec::with_capacity(index + index / 4 + 4);
             advise_huge_pages(larger.as_ptr(), larger.capacity());
             larger.extend_from_slice(&self.suites);
             self.suites = larger;
