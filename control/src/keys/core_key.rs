@@ -102,13 +102,16 @@ impl CoreKey {
 
     /// A key for a secondary node of `system` that its master cannot derive. Outside the standard.
     ///
-    /// `fresh` is public, and must never be used twice with this key.
-    pub fn secondary_key(&self, system: System, fresh: &[u8; 16]) -> NodeKey {
+    /// `fresh` is a public counter, which must never repeat under this key.
+    pub fn secondary_key(&self, system: System, fresh: u64) -> NodeKey {
         let label = match system {
             System::Eps => "secondary eNB",
             System::FiveGs => "secondary gNB",
         };
-        NodeKey::new(system, *kdf::labelled(self.expose(), label, fresh))
+        NodeKey::new(
+            system,
+            *kdf::labelled(self.expose(), label, &fresh.to_be_bytes()),
+        )
     }
 
     /// The secret itself, for an export that the user asked for.

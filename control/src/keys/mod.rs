@@ -24,6 +24,7 @@ mod core_key;
 pub(crate) mod kdf;
 mod next_hop;
 mod node_key;
+mod store;
 #[cfg(test)]
 mod tests;
 
@@ -32,9 +33,11 @@ pub use cell::Cell;
 pub use core_key::{CoreKey, Kamf, Kasme, Kausf, Kseaf, Mobility};
 pub use next_hop::{Ncc, NextHop, NextHopChain};
 pub use node_key::NodeKey;
+pub use store::{Expired, KeyStore, SecondaryInput};
 
 /// Which of the two hierarchies a key belongs to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum System {
     /// LTE: KASME, KeNB and the functions of TS 33.401.
     Eps,
@@ -68,6 +71,12 @@ pub enum KeyError {
     /// A KeNB was to be taken to an NR cell, which only the core can do.
     #[error("an NR cell needs a 5G key, and this is an LTE key")]
     WrongSystem,
+    /// The store holds no key of this kind: it has none yet, or has wiped it.
+    #[error("there is no {0} key")]
+    NoKey(&'static str),
+    /// This input has been used before, and would give the same key again.
+    #[error("the {0} is not fresh, and would repeat a key")]
+    NotFresh(&'static str),
 }
 
 fn at_most(field: &'static str, value: impl Into<u64>, max: u64) -> Result<(), KeyError> {

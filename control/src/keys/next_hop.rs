@@ -49,6 +49,11 @@ impl NextHop {
         self.ncc
     }
 
+    /// The system of the chain.
+    pub fn system(&self) -> System {
+        self.nh.system()
+    }
+
     /// Vertical derivation: the key of the node that serves `target`.
     pub fn for_cell(&self, target: Cell) -> Result<NodeKey, KeyError> {
         self.nh.for_cell(target)

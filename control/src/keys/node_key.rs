@@ -130,14 +130,13 @@ impl NodeKey {
 
     /// The key of a secondary node: S-KeNB or S-KgNB (TS 33.401 A.15), or KSN (TS 33.501 A.16).
     ///
-    /// A counter must never be used twice with one master key.
+    /// `secondary` chooses the functions that derive from it. A counter must never be used twice with one master key.
     pub fn for_secondary(&self, secondary: System, counter: u16) -> Self {
         match &self.0 {
-            // S-KeNB and S-KgNB are the same bytes, and differ in what is derived from them.
             Inner::Enb(key) => {
                 Self::new(secondary, *nas_eps::derive_skenb(key, counter).as_octets())
             }
-            Inner::Gnb(key) => Self::kgnb(*nas_5gs::derive_ksn(key, counter).as_octets()),
+            Inner::Gnb(key) => Self::new(secondary, *nas_5gs::derive_ksn(key, counter).as_octets()),
         }
     }
 

@@ -235,9 +235,9 @@ fn the_ue_follows_the_chain_across_lost_pairs_and_the_wrap_of_ncc() {
 fn keys_outside_the_standard_differ_with_each_input() {
     let (core, node) = (CoreKey::from(Kamf::new([1; 32])), NodeKey::kgnb([1; 32]));
     let keys = [
-        core.secondary_key(System::FiveGs, &[0; 16]),
-        core.secondary_key(System::FiveGs, &[1; 16]),
-        core.secondary_key(System::Eps, &[0; 16]),
+        core.secondary_key(System::FiveGs, 0),
+        core.secondary_key(System::FiveGs, 1),
+        core.secondary_key(System::Eps, 0),
         node.for_bearer(Bearer::new(0).unwrap()),
         node.for_bearer(Bearer::new(1).unwrap()),
         node,

@@ -1,0 +1,162 @@
+//! Changing a UE's key within its cell, under traffic (TS 33.501 6.9.2.3.1, 6.9.4).
+
+use std::time::Duration;
+
+use upsec_dataplane::pipeline::{Command, UeId};
+
+use super::context::Stage;
+use super::drb::DrbSet;
+use super::message::Change;
+use super::node::{Procedure, Site};
+use super::{Action, Drb, Error, Node, UeContext};
+use crate::keys::{Cell, KeyError, Ncc, NextHop, NodeKey};
+
+const OWN_CELL: &str = "a UE's cell is of its key's system";
+
+impl Node {
+    /// Changes a UE's key: vertically if the node has an unused NH, and else horizontally.
+    pub fn rekey(&mut self, ue: UeId, out: &mut Vec<Action>) -> Result<(), Error> {
+        self.open(ue, out)?.refresh_key(DrbSet::default());
+        Ok(())
+    }
+
+    /// Takes a new KeNB or KgNB from the core into use (TS 33.501 6.9.4.4).
+    ///
+    /// The UE's [`KeyStore`](crate::keys::KeyStore) must have derived the same key by then.
+    pub fn replace_key(
+        &mut self,
+        ue: UeId,
+        key: NodeKey,
+        out: &mut Vec<Action>,
+    ) -> Result<(), Error> {
+        let mut procedure = self.open(ue, out)?;
+        Error::unless(key.system() == procedure.ue.system(), OTHER_SYSTEM)?;
+        procedure.site.recent_keys.admit(key.expose())?;
+        let context = &mut *procedure.ue;
+        (context.key, context.ncc, context.next_hop) = (key, Ncc::default(), None);
+        context.last_fresh = None;
+        procedure.refresh_key(DrbSet::default());
+        Ok(())
+    }
+
+    /// Stores the {NH, NCC} pair of a path switch for the next change of key.
+    pub fn set_next_hop(&mut self, ue: UeId, next_hop: NextHop) -> Result<(), Error> {
+        let context = self.ues.get_mut(&ue).ok_or(Error::UnknownUe(ue))?;
+        Error::unless(next_hop.system() == context.system(), OTHER_SYSTEM)?;
+        if next_hop.ncc() == context.ncc {
+            return Err(KeyError::NotFresh("NCC").into());
+        }
+        self.site.recent_keys.admit(next_hop.expose())?;
+        context.next_hop = Some(next_hop);
+        Ok(())
+    }
+
+    /// When the next key reaches its [lifetime](super::NodeConfig::with_key_lifetime).
+    pub fn poll_timeout(&self) -> Option<Duration> {
+        self.site
+            .key_deadlines
+            .first()
+            .map(|(deadline, _)| *deadline)
+    }
+
+    /// Takes note of the time, from which new keys age, and changes the keys that are too old.
+    pub fn handle_timeout(&mut self, now: Duration, out: &mut Vec<Action>) {
+        self.site.now = self.site.now.max(now);
+        let due = self.site.key_deadlines.range(..=(now, UeId(u32::MAX)));
+        for ue in due.map(|(_, ue)| *ue).collect::<Vec<_>>() {
+            // A UE in a handover is just changing its key anyway.
+            if self.rekey(ue, out).is_err()
+                && let Some(context) = self.ues.get_mut(&ue)
+            {
+                self.site.start_key_lifetime(context);
+            }
+        }
+    }
+}
+
+const OTHER_SYSTEM: &str = "an LTE key cannot replace a 5G key, nor the reverse";
+
+impl Procedure<'_> {
+    /// An intra-cell handover. In AM, COUNT carries on, except on the bearers in `restart`.
+    pub(super) fn refresh_key(&mut self, restart: DrbSet) {
+        let cell = self.site.config.radio(self.ue.system()).cell;
+        let (key, ncc) = self.ue.key_for(cell).expect(OWN_CELL);
+        let drbs: Vec<Drb> = self.ue.drbs().cloned().collect();
+        let ids = DrbSet::from_iter(&drbs);
+        let is_running = self.ue.stage == Stage::Connected;
+        if is_running {
+            self.pause(ids);
+        }
+
+        let mut changes = vec![Change::NewKey { cell, ncc }];
+        for drb in drbs {
+            let restart_count = restart.contains(drb.id().drb);
+            self.apply(drb.rekey(&key, restart_count));
+            changes.push(Change::Rekey { drb, restart_count });
+        }
+        self.tell(changes);
+        if is_running {
+            self.resume(ids);
+        }
+
+        let ue = &mut *self.ue;
+        (ue.key, ue.ncc, ue.next_hop) = (key, ncc, None);
+        (ue.used_drbs, ue.secondary_counter) = (ids, 0);
+        ue.key_changes += 1;
+        self.site.start_key_lifetime(ue);
+        // TS 33.501 6.10.2.2.1
+        if ue
+            .secondary
+            .as_ref()
+            .is_some_and(|it| it.is_keyed_by_master())
+        {
+            self.refresh_secondary(DrbSet::default());
+        }
+    }
+
+    pub(super) fn pause(&mut self, drbs: DrbSet) {
+        if !drbs.is_empty() {
+            let ue = self.ue.id;
+            drbs.iter()
+                .for_each(|id| self.apply(Command::Pause(ue.drb(id))));
+            self.tell([Change::Pause(drbs)]);
+            self.out.push(Action::Flush(ue));
+        }
+    }
+
+    pub(super) fn resume(&mut self, drbs: DrbSet) {
+        if !drbs.is_empty() {
+            let ue = self.ue.id;
+            self.tell([Change::Resume(drbs)]);
+            drbs.iter()
+                .for_each(|id| self.apply(Command::Resume(ue.drb(id))));
+        }
+    }
+}
+
+impl UeContext {
+    /// The key that the UE will have in `cell`, and the NCC that tells it so.
+    pub(super) fn key_for(&self, cell: Cell) -> Result<(NodeKey, Ncc), KeyError> {
+        Ok(match &self.next_hop {
+            Some(next_hop) => (next_hop.for_cell(cell)?, next_hop.ncc()),
+            None => (self.key.for_cell(cell)?, self.ncc),
+        })
+    }
+}
+
+impl Site {
+    pub(super) fn start_key_lifetime(&mut self, ue: &mut UeContext) {
+        let deadline = self
+            .config
+            .key_lifetime
+            .and_then(|it| self.now.checked_add(it));
+        self.set_key_deadline(ue, deadline);
+    }
+
+    pub(super) fn set_key_deadline(&mut self, ue: &mut UeContext, deadline: Option<Duration>) {
+        if let Some(old) = std::mem::replace(&mut ue.key_deadline, deadline) {
+            self.key_deadlines.remove(&(old, ue.id));
+        }
+        self.key_deadlines.extend(deadline.map(|it| (it, ue.id)));
+    }
+}
