@@ -6,8 +6,17 @@ use std::time::Duration;
 
 /// Deadlines with their bearers' indices. None is ever cancelled: a bearer ignores those that it
 /// no longer expects.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Timers(BinaryHeap<Reverse<(Duration, u32)>>);
+
+/// So many timers are not worth pruning.
+const FEW: usize = 64;
+
+impl Default for Timers {
+    fn default() -> Self {
+        Self(BinaryHeap::with_capacity(2 * FEW))
+    }
+}
 
 impl Timers {
     pub(super) fn add(&mut self, deadline: Duration, index: u32) {
@@ -27,7 +36,7 @@ impl Timers {
 
     /// Keeps only the timers that `is_expected`, once those can be no more than half.
     pub(super) fn prune(&mut self, bearers: usize, is_expected: impl Fn(Duration, u32) -> bool) {
-        if self.0.len() > 2 * bearers + 64 {
+        if self.0.len() > 2 * bearers + FEW {
             let mut timers = std::mem::take(&mut self.0).into_sorted_vec();
             timers.dedup();
             timers.retain(|&Reverse((deadline, index))| is_expected(deadline, index));

@@ -1,0 +1,14 @@
+//! The dataplane through its public interface, from headers to pinned workers.
+
+mod acknowledged;
+mod bearers;
+mod chaos;
+mod entity;
+mod handover;
+mod keys;
+mod memory;
+mod model;
+mod runtime;
+mod support;
+mod tunnels;
+mod wireshark;
