@@ -87,3 +87,24 @@ impl Claim {
         [u16::from_be_bytes([a, b]), u16::from_be_bytes([c, d])]
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::nas::vectors;
+
+    #[test]
+    #[cfg_attr(not(test_data), ignore = "needs UPSEC_TEST_DATA")]
+    fn the_published_token_matches() {
+        let [record] = &vectors::records("ciot_reestablishment_mac")[..] else {
+            panic!("one record is published");
+        };
+        let count = record["nas_count"].as_u64().unwrap() as u32;
+        let mut context = vectors::context(record, "key").with_counts(count, 0);
+        let cell = record["cell_id"].as_u64().unwrap();
+        let (sent, [token, proof]) = Claim { cell, source: None }.make(&mut context).unwrap();
+        assert_eq!(u32::from(sent), count);
+        assert_eq!(record["ul_nas_mac"], format!("{token:04x}"));
+        assert_eq!(record["dl_nas_mac"], format!("{proof:04x}"));
+    }
+}

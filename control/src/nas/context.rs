@@ -241,3 +241,15 @@ impl SecurityContext {
         }
     }
 }
+
+#[cfg(test)]
+impl SecurityContext {
+    /// Published vectors give the NAS keys, and not the key above them.
+    pub(super) fn with_keys(self, cipher_key: Key, integrity_key: Key) -> Self {
+        Self {
+            cipher_key,
+            integrity_key,
+            ..self
+        }
+    }
+}

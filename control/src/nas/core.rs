@@ -30,6 +30,8 @@ pub struct Core {
     /// A request that is acted on once its sender is authenticated, with its hash.
     unverified: Option<(Request, [u8; 8])>,
     procedure: Procedure,
+    /// The next RAND, where they are not random.
+    next_rand: Option<u128>,
 }
 
 #[derive(Debug, Default)]
@@ -51,6 +53,7 @@ impl Core {
             capabilities: Vec::new(),
             unverified: None,
             procedure: Procedure::None,
+            next_rand: None,
         }
     }
 
@@ -59,6 +62,14 @@ impl Core {
     pub fn with_settings(mut self, settings: &Settings) -> Self {
         self.settings.clone_from(settings);
         self.link.rules.clone_from(&settings.on_failure);
+        self
+    }
+
+    /// Makes RAND count up from `first`, so that a run can be repeated. For tests only: the same
+    /// RAND and SQN give the same keys.
+    #[must_use]
+    pub fn with_predictable_rand(mut self, first: u128) -> Self {
+        self.next_rand = Some(first);
         self
     }
 
@@ -105,8 +116,7 @@ impl Core {
     ///
     /// If the operating system has no random numbers.
     pub fn authenticate(&mut self) -> Result<Vec<u8>, Error> {
-        let mut rand = [0; 16];
-        getrandom::fill(&mut rand).expect("the operating system gives random numbers");
+        let rand = self.draw_rand();
         let Subscriber {
             credentials, sqn, ..
         } = &mut self.subscriber;
@@ -170,6 +180,15 @@ impl Core {
             _ if self.link.secured => Ok(()),
             _ => Err(Error::NotSecured),
         }
+    }
+
+    fn draw_rand(&mut self) -> [u8; 16] {
+        let mut rand = self.next_rand.unwrap_or_default().to_be_bytes();
+        match &mut self.next_rand {
+            Some(next) => *next = next.wrapping_add(1),
+            None => getrandom::fill(&mut rand).expect("the operating system gives random numbers"),
+        }
+        rand
     }
 
     fn unused_ksi(&self) -> u8 {

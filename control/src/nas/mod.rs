@@ -26,6 +26,7 @@
 mod context;
 mod core;
 mod event;
+mod glimpse;
 mod link;
 mod message;
 mod monitor;
@@ -34,10 +35,13 @@ mod settings;
 mod subscriber;
 mod ue;
 mod unprotected;
+#[cfg(test)]
+pub(crate) mod vectors;
 
 pub use self::core::Core;
 pub use context::{Access, SecurityContext, Verified};
 pub use event::{Error, Event, Failure};
+pub use glimpse::{Glimpse, glimpse};
 pub use message::{SliceStatus, message_name};
 pub use monitor::{Finding, Gap, Monitor, Subject, TooManyUes, Verdict};
 pub use pdu::Header;

@@ -91,6 +91,16 @@ impl Settings {
         &self.0.supported
     }
 
+    /// The APNs that have a policy.
+    pub fn apns(&self) -> impl Iterator<Item = &str> {
+        self.0.apn.iter().map(|it| it.name.as_str())
+    }
+
+    /// The subscribers that have a subscription.
+    pub fn subscribers(&self) -> impl Iterator<Item = &Imsi> {
+        self.0.subscription.iter().map(|it| &it.imsi)
+    }
+
     /// The subscriptions and mappings.
     pub fn tables(&self) -> Tables {
         let mut tables = Tables::default();

@@ -27,6 +27,19 @@ pub(super) fn decode(plain: &[u8]) -> Result<Option<Message>, Failure> {
     }
 }
 
+/// The 5GSM message in a plain UL or DL NAS TRANSPORT.
+pub(in crate::nas) fn session_message(plain: &[u8]) -> Option<Nas5gsmMessage> {
+    let container = match Nas5gsMessage::decode_lenient(plain).ok()?.0 {
+        Nas5gsMessage::Gmm(_, Gmm::UlNasTransport(it)) => it.payload_container,
+        Nas5gsMessage::Gmm(_, Gmm::DlNasTransport(it)) => it.payload_container,
+        _ => return None,
+    };
+    match Nas5gsMessage::decode_lenient(&container.value).ok()?.0 {
+        Nas5gsMessage::Gsm(_, message) => Some(message),
+        _ => None,
+    }
+}
+
 fn read(message: Gmm) -> Option<Message> {
     let octets = |container: Option<NasMessageContainer>| container.map(|it| it.value.to_vec());
     let guti = |identity: NasFGsMobileIdentity| Guti(identity.value.to_vec());

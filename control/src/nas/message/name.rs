@@ -1,8 +1,9 @@
 //! The names of messages, for people.
 
-use oxirush_nas::nas_5gs::{Nas5gmmMessage, Nas5gmmMessageType, Nas5gsMessage};
+use oxirush_nas::nas_5gs::Nas5gmmMessageType;
 use oxirush_nas::nas_eps::{NasEmmMessageType, NasEsmMessageType};
 
+use super::session_message;
 use crate::keys::System;
 use crate::nas::pdu::{EMM, FIVE_GMM};
 
@@ -36,22 +37,12 @@ pub fn message_name(system: System, plain: &[u8]) -> Option<String> {
         }
         _ => return None,
     };
-    Some(match session_message(plain) {
-        Some(inner) => format!("{name}: {inner}"),
-        None => name,
-    })
-}
-
-fn session_message(plain: &[u8]) -> Option<String> {
-    let container = match Nas5gsMessage::decode_lenient(plain).ok()?.0 {
-        Nas5gsMessage::Gmm(_, Nas5gmmMessage::UlNasTransport(it)) => it.payload_container,
-        Nas5gsMessage::Gmm(_, Nas5gmmMessage::DlNasTransport(it)) => it.payload_container,
-        _ => return None,
-    };
-    match container.decode_as_n1_sm_message().ok()? {
-        Nas5gsMessage::Gsm(_, message) => words(message.message_type()),
-        _ => None,
-    }
+    Some(
+        match session_message(plain).and_then(|it| words(it.message_type())) {
+            Some(inner) => format!("{name}: {inner}"),
+            None => name,
+        },
+    )
 }
 
 /// Turns the codec's `PduSessionReleaseCommand` into "PDU session release command".

@@ -12,9 +12,8 @@ use upsec_dataplane::crypto::Direction;
 
 use self::keyring::Keyring;
 use self::track::Track;
-use super::message::{Identity, Message};
-use super::pdu::Pdu;
-use super::{Imsi, Subscriber, message_name};
+use super::message::Message;
+use super::{Imsi, Subscriber, glimpse, message_name};
 use crate::keys::{Credentials, NextHop, System};
 use crate::signalling::{self, Kind};
 
@@ -249,17 +248,6 @@ impl Monitor {
 
 /// The identity in the NAS message that opens a connection, which is never ciphered.
 fn announced(system: System, message: &signalling::Message) -> Option<Handle> {
-    let plain = match Pdu::parse(system, message.nas.as_ref()?).ok()? {
-        Pdu::Plain(plain) => plain,
-        Pdu::Protected(pdu) => pdu.body,
-    };
-    let Ok(Some(Message::Request(request))) = Message::decode(system, Direction::Uplink, plain)
-    else {
-        return None;
-    };
-    match request.identity {
-        Identity::Permanent(imsi) => Some(Handle::Imsi(imsi)),
-        Identity::Temporary(guti) => guti.tmsi().map(Handle::Tmsi),
-        Identity::Unknown => None,
-    }
+    let seen = glimpse(system, Direction::Uplink, message.nas.as_ref()?);
+    seen.imsi.map(Handle::Imsi).or(seen.tmsi.map(Handle::Tmsi))
 }
