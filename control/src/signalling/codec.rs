@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use oxirush_ngap::aper::protocol::{Field, Ie};
 use oxirush_ngap::aper::{BitString, Decode, Reader};
 
 use super::{Flow, Session, Tunnel};
@@ -18,7 +19,22 @@ pub(super) mod plain {
     pub(in crate::signalling) const PRIORITY: u8 = 8;
 }
 
-/// The value at the start of `bytes`. OpenAirInterface pads its messages with hundreds of zeros.
+/// The elements of a message.
+pub(super) struct Elements<F>(pub(super) Vec<F>);
+
+impl<'f, F: Field<'f>> Elements<F> {
+    /// The first element `T`. Unlike the codec's own method, this lets its value be padded.
+    pub(super) fn ie<'a, T: Ie>(&'a self) -> Option<Result<T::Value<'a>>>
+    where
+        'f: 'a,
+    {
+        let field = self.0.iter().find(|it| it.id() == T::ID)?;
+        Some(decode_padded(field.value()))
+    }
+}
+
+/// The value at the start of `bytes`. OpenAirInterface pads its messages with hundreds of zeros,
+/// and some eNBs their identities.
 pub(super) fn decode_padded<'a, T: Decode<'a>>(bytes: &'a [u8]) -> Result<T> {
     Ok(T::decode(&mut Reader::new(bytes))?)
 }

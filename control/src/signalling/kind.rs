@@ -5,7 +5,7 @@ use std::fmt;
 use crate::keys::System;
 
 /// The protocol between a node and its core.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Protocol {
     /// Between a gNB and an AMF.
     Ngap,
@@ -14,6 +14,22 @@ pub enum Protocol {
 }
 
 impl Protocol {
+    /// The core's SCTP port (TS 38.412 7, TS 36.412 7).
+    pub const fn port(self) -> u16 {
+        match self {
+            Self::Ngap => 38412,
+            Self::S1ap => 36412,
+        }
+    }
+
+    /// The SCTP payload protocol identifier.
+    pub const fn ppid(self) -> u32 {
+        match self {
+            Self::Ngap => 60,
+            Self::S1ap => 18,
+        }
+    }
+
     /// The system whose keys the protocol carries.
     pub const fn system(self) -> System {
         match self {

@@ -133,6 +133,13 @@ fn padding_is_ignored() {
 }
 
 #[test]
+fn padding_inside_an_element_is_ignored() {
+    let release_complete = hex::decode("201700100000020000400200020008400300010000").unwrap();
+    let message = Message::decode(Protocol::S1ap, &release_complete).unwrap();
+    assert_eq!((message.core_ue, message.ran_ue), (Some(2), Some(1)));
+}
+
+#[test]
 fn a_dual_stack_address_gives_two_tunnels() {
     let mut octets = vec![192, 0, 2, 1];
     octets.extend(std::net::Ipv6Addr::LOCALHOST.octets());

@@ -14,6 +14,7 @@ pub use key_file::{
     tshark_command, write_key_file,
 };
 pub use read::{Input, Reader, Rereadable, Skip, Skipped};
+pub use upsec_control::signalling::Protocol;
 pub use upsec_dataplane::wire::gtpu::PORT as GTP_PORT;
 pub use write::Writer;
 
@@ -42,31 +43,6 @@ pub enum Kind {
     Signalling(Protocol, Association),
 }
 
-/// The protocols between a base station and its core.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Protocol {
-    Ngap,
-    S1ap,
-}
-
 /// An SCTP association: the same in both directions and over all its paths.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Association(u32);
-
-impl Protocol {
-    /// The core's SCTP port (TS 38.412 7, TS 36.412 7).
-    pub const fn port(self) -> u16 {
-        match self {
-            Self::Ngap => 38412,
-            Self::S1ap => 36412,
-        }
-    }
-
-    /// The SCTP payload protocol identifier.
-    const fn ppid(self) -> u32 {
-        match self {
-            Self::Ngap => 60,
-            Self::S1ap => 18,
-        }
-    }
-}

@@ -1,6 +1,7 @@
 //! From S1AP to a [`Message`]. An element's identifier fixes its meaning, so the same walk serves
 //! every kind of message.
 
+use oxirush_s1ap::aper::protocol::{Ie, List};
 use oxirush_s1ap::ie;
 use oxirush_s1ap::s1ap::*;
 
@@ -10,6 +11,9 @@ use crate::policy::{self, Plmn, Requirement};
 use crate::signalling::codec::{self, Result, decode_padded};
 use crate::signalling::kind::Step;
 use crate::signalling::{Failure, Flow, Kind, Location, Message, Protocol, Session, Tunnel};
+
+type Elements<'a> = codec::Elements<ProtocolIEField<'a>>;
+type Item<'a, L> = <<L as List>::Item as Ie>::Value<'a>;
 
 pub(in crate::signalling) fn decode(bytes: &[u8]) -> Result<Message> {
     let pdu: S1APPDU<'_> = decode_padded(bytes)?;
@@ -21,21 +25,30 @@ pub(in crate::signalling) fn decode(bytes: &[u8]) -> Result<Message> {
     let (code, procedure) = (pdu.procedure_code(), pdu.procedure_name());
     let kind = Kind::of(Protocol::S1ap, step, code, procedure);
     let mut message = Message::new(Protocol::S1ap, kind);
-    read_identities(&pdu, &mut message)?;
+    let elements = match (pdu.protocol_ies(), kind) {
+        (Ok(container), _) => codec::Elements(container.0),
+        // A private message, or one of a later release.
+        (Err(_), Kind::Other(_)) => return Ok(message),
+        (Err(error), _) => return Err(error.into()),
+    };
+    read_identities(&elements, &mut message)?;
     if !matches!(kind, Kind::Other(_)) {
-        read_context(&pdu, &mut message)?;
-        read_bearers(&pdu, &mut message.sessions)?;
-        read_failures(&pdu, &mut message.failed)?;
+        read_context(&elements, &mut message)?;
+        read_bearers(&elements, &mut message.sessions)?;
+        read_failures(&elements, &mut message.failed)?;
     }
     Ok(message)
 }
 
-fn read_identities(pdu: &S1APPDU<'_>, message: &mut Message) -> Result<()> {
-    if let Some(id) = pdu.ie::<ie::MME_UE_S1AP_ID>() {
+fn read_identities(elements: &Elements<'_>, message: &mut Message) -> Result<()> {
+    if let Some(id) = elements.ie::<ie::MME_UE_S1AP_ID>() {
         message.core_ue = Some(id?.0.into());
     }
-    message.ran_ue = pdu.ie::<ie::eNB_UE_S1AP_ID>().transpose()?.map(|id| id.0);
-    match pdu.ie::<ie::UE_S1AP_IDs>().transpose()? {
+    message.ran_ue = elements
+        .ie::<ie::eNB_UE_S1AP_ID>()
+        .transpose()?
+        .map(|id| id.0);
+    match elements.ie::<ie::UE_S1AP_IDs>().transpose()? {
         Some(UES1APIDs::uE_S1AP_ID_pair(pair)) => {
             message.core_ue = Some(pair.mme_ue_s1ap_id.0.into());
             message.ran_ue = Some(pair.enb_ue_s1ap_id.0);
@@ -43,57 +56,59 @@ fn read_identities(pdu: &S1APPDU<'_>, message: &mut Message) -> Result<()> {
         Some(UES1APIDs::mME_UE_S1AP_ID(id)) => message.core_ue = Some(id.0.into()),
         _ => {}
     }
-    if let Some(id) = pdu.ie::<ie::SourceMME_UE_S1AP_ID>() {
+    if let Some(id) = elements.ie::<ie::SourceMME_UE_S1AP_ID>() {
         message.source_core_ue = Some(id?.0.into());
     }
-    if let Some(ResetType::partOfS1_Interface(list)) = pdu.ie::<ie::ResetType>().transpose()? {
+    if let Some(ResetType::partOfS1_Interface(list)) = elements.ie::<ie::ResetType>().transpose()? {
         for field in &list.0 {
             let item: UEAssociatedLogicalS1ConnectionItem = decode_padded(&field.value)?;
             let id = item.mme_ue_s1ap_id.map(|id| u64::from(id.0));
             message.reset_ues.extend(id);
         }
         if message.reset_ues.is_empty() {
-            message.kind = Kind::Other(pdu.procedure_name());
+            message.kind = Kind::Other(message.name());
         }
     }
     Ok(())
 }
 
-fn read_context(pdu: &S1APPDU<'_>, message: &mut Message) -> Result<()> {
-    if let Some(Ok(identity)) = pdu.ie::<ie::S_TMSI>() {
+fn read_context(elements: &Elements<'_>, message: &mut Message) -> Result<()> {
+    if let Some(Ok(identity)) = elements.ie::<ie::S_TMSI>() {
         message.tmsi = Some(u32::from_be_bytes(identity.m_tmsi.0));
     }
-    if let (Some(Ok(tai)), Some(Ok(cell))) = (pdu.ie::<ie::TAI>(), pdu.ie::<ie::EUTRAN_CGI>()) {
+    if let (Some(Ok(tai)), Some(Ok(cell))) =
+        (elements.ie::<ie::TAI>(), elements.ie::<ie::EUTRAN_CGI>())
+    {
         let plmn = Plmn::from_ran_bytes(tai.plmn_identity.0.0);
         let tac = u16::from_be_bytes(tai.tac.0).into();
         message.location = Some(Location::new(plmn, tac, cell.cell_id.0.value()));
     }
-    if let Some(Ok(cause)) = pdu.ie::<ie::Cause>() {
+    if let Some(Ok(cause)) = elements.ie::<ie::Cause>() {
         message.cause = Some(read_cause(&cause));
     }
-    if let Some(nas) = pdu.ie::<ie::NAS_PDU>() {
+    if let Some(nas) = elements.ie::<ie::NAS_PDU>() {
         message.nas = Some(nas?.0.into_vec());
     }
-    if let Some(ue) = pdu.ie::<ie::UESecurityCapabilities>().transpose()? {
+    if let Some(ue) = elements.ie::<ie::UESecurityCapabilities>().transpose()? {
         let integrity = &ue.integrity_protection_algorithms.0;
         message.capabilities = Some(codec::capabilities(&ue.encryption_algorithms.0, integrity));
     }
-    if let Some(key) = pdu.ie::<ie::SecurityKey>() {
+    if let Some(key) = elements.ie::<ie::SecurityKey>() {
         message.security_key = Some(NodeKey::kenb(codec::key(&key?.0)?));
     }
-    if let Some(context) = pdu.ie::<ie::SecurityContext>().transpose()? {
+    if let Some(context) = elements.ie::<ie::SecurityContext>().transpose()? {
         let (nh, ncc) = (context.next_hop_parameter, context.next_hop_chaining_count);
         message.next_hop = Some(codec::next_hop(System::Eps, &nh.0, ncc)?);
     }
     Ok(())
 }
 
-fn read_bearers(pdu: &S1APPDU<'_>, bearers: &mut Vec<Session>) -> Result<()> {
+fn read_bearers(elements: &Elements<'_>, bearers: &mut Vec<Session>) -> Result<()> {
     /// Each row: some lists, and the fields of a [`Session`] that each of their items gives.
     macro_rules! lists {
         ($($($list:ident)|+ => |$it:ident| $fields:tt)*) => {$($(
-            for item in pdu.items::<ie::$list>() {
-                let $it = item?;
+            for field in elements.ie::<ie::$list>().transpose()?.into_iter().flat_map(|it| it.0) {
+                let $it: Item<'_, ie::$list> = decode_padded(&field.value)?;
                 bearers.push(lists!(@session $it $fields));
             }
         )+)*};
@@ -145,11 +160,11 @@ fn read_bearers(pdu: &S1APPDU<'_>, bearers: &mut Vec<Session>) -> Result<()> {
     Ok(())
 }
 
-fn read_failures(pdu: &S1APPDU<'_>, failed: &mut Vec<Failure>) -> Result<()> {
+fn read_failures(elements: &Elements<'_>, failed: &mut Vec<Failure>) -> Result<()> {
     macro_rules! lists {
         ($($list:ident),*) => {$(
-            for item in pdu.items::<ie::$list>() {
-                let item = item?;
+            for field in elements.ie::<ie::$list>().transpose()?.into_iter().flat_map(|it| it.0) {
+                let item: Item<'_, ie::$list> = decode_padded(&field.value)?;
                 failed.push(Failure::new(item.e_rab_id.0.try_into()?, read_cause(&item.cause)));
             }
         )*};

@@ -1,0 +1,135 @@
+//! The UEs that are connected, found by the identities in a message.
+
+use std::collections::HashMap;
+
+use anyhow::ensure;
+use upsec_control::keys::NextHop;
+use upsec_control::signalling::Message;
+
+use crate::capture::Association;
+use crate::commands::replay::keying::Keying;
+use crate::commands::replay::ledger::{SessionId, Subscriber};
+use crate::commands::replay::limits::MAX_UES;
+
+/// One UE at one node.
+pub(super) struct Ue {
+    pub(super) subscriber: Subscriber,
+    pub(super) keying: Keying,
+    /// The NH that the core has given for the next handover.
+    pub(super) next_hop: Option<NextHop>,
+    /// A handover to this node is prepared, and the uplink is still the source's.
+    pub(super) is_expected: bool,
+    /// All sessions under the present key, ended ones included.
+    pub(super) sessions: Vec<SessionId>,
+}
+
+#[derive(Default)]
+pub(super) struct Ues {
+    by_association: HashMap<Association, Connected>,
+    /// Where each of the core's identities was last seen, since a path switch comes from elsewhere.
+    last_seen: HashMap<u64, Association>,
+    count: usize,
+}
+
+#[derive(Default)]
+struct Connected {
+    ues: HashMap<Name, Ue>,
+    by_ran_ue: HashMap<u32, Name>,
+}
+
+/// The core's identity names a UE from the moment that it is known: some test nodes give every UE
+/// the same identity of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Name {
+    Core(u64),
+    Ran(u32),
+}
+
+impl Ue {
+    pub(super) fn new(keying: Keying) -> Self {
+        Self {
+            subscriber: Subscriber::default(),
+            keying,
+            next_hop: None,
+            is_expected: false,
+            sessions: Vec::new(),
+        }
+    }
+}
+
+impl Ues {
+    /// Takes out the UE that a message is about.
+    pub(super) fn take(&mut self, association: Association, message: &Message) -> Option<Ue> {
+        let connected = self.by_association.get(&association)?;
+        let by_core = message.core_ue.map(Name::Core);
+        let by_ran = message.ran_ue.and_then(|id| connected.by_ran_ue.get(&id));
+        let name = match (by_ran, by_core) {
+            (Some(&Name::Core(known)), Some(named)) if Name::Core(known) != named => named,
+            (Some(&name), _) => name,
+            (None, named) => named?,
+        };
+        self.remove(association, name)
+    }
+
+    /// Takes out the UE that the core knows as `core_ue`, at whichever node.
+    pub(super) fn take_by_core_ue(&mut self, core_ue: u64) -> Option<Ue> {
+        self.remove(*self.last_seen.get(&core_ue)?, Name::Core(core_ue))
+    }
+
+    /// Takes out the UEs of one node with these identities, or with none given all of them.
+    pub(super) fn take_all(&mut self, association: Association, core_ues: &[u64]) -> Vec<Ue> {
+        let mut names: Vec<_> = match self.by_association.get(&association) {
+            Some(connected) if core_ues.is_empty() => connected.ues.keys().copied().collect(),
+            _ => core_ues.iter().copied().map(Name::Core).collect(),
+        };
+        names.sort_unstable();
+        let ues = names.into_iter().map(|name| self.remove(association, name));
+        ues.flatten().collect()
+    }
+
+    /// Files a UE under its identities, and returns the one that had them, or itself if it has none.
+    pub(super) fn put(&mut self, association: Association, ue: Ue) -> anyhow::Result<Option<Ue>> {
+        let Subscriber {
+            core_ue, ran_ue, ..
+        } = ue.subscriber;
+        let Some(name) = core_ue.map(Name::Core).or(ran_ue.map(Name::Ran)) else {
+            return Ok(Some(ue));
+        };
+        let displaced = self.remove(association, name);
+        self.count_one_more()?;
+        let connected = self.by_association.entry(association).or_default();
+        connected.ues.insert(name, ue);
+        connected.by_ran_ue.extend(ran_ue.map(|id| (id, name)));
+        self.last_seen.extend(core_ue.map(|id| (id, association)));
+        Ok(displaced)
+    }
+
+    pub(super) fn count_one_more(&mut self) -> anyhow::Result<()> {
+        self.count += 1;
+        ensure!(
+            self.count <= MAX_UES,
+            "over the limit of {MAX_UES} UEs at one time; each tunnel without signalling counts as one"
+        );
+        Ok(())
+    }
+
+    fn remove(&mut self, association: Association, name: Name) -> Option<Ue> {
+        let connected = self.by_association.get_mut(&association)?;
+        let ue = connected.ues.remove(&name)?;
+        self.count -= 1;
+        if let Some(id) = ue.subscriber.ran_ue
+            && connected.by_ran_ue.get(&id) == Some(&name)
+        {
+            connected.by_ran_ue.remove(&id);
+        }
+        if connected.ues.is_empty() {
+            self.by_association.remove(&association);
+        }
+        if let Name::Core(id) = name
+            && self.last_seen.get(&id) == Some(&association)
+        {
+            self.last_seen.remove(&id);
+        }
+        Some(ue)
+    }
+}

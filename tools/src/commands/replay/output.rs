@@ -1,0 +1,111 @@
+//! The files that a replay writes.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use upsec_dataplane::crypto::Direction;
+use upsec_dataplane::wire::gtpu;
+
+use super::Options;
+use super::batch::Trip;
+use super::bearers::{self, CENTRAL_UNIT, DISTRIBUTED_UNIT, Layout};
+use super::ledger::{Ledger, Session};
+use crate::capture::{self, Encapsulation, Writer};
+use crate::files::OutputFile;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(super) enum Format {
+    /// GTP-U, as between a CU and a DU
+    #[default]
+    F1u,
+    /// Wireshark's PDCP framing, in which it can decipher NEA2 and check NIA2
+    Pdcp,
+}
+
+pub(super) struct Outputs {
+    format: Format,
+    layout: Layout,
+    capture: Option<(PathBuf, Writer<OutputFile>)>,
+    keys: Option<OutputFile>,
+}
+
+impl Outputs {
+    /// Opens the files before the work begins, so that a wrong path wastes none.
+    pub(super) fn create(options: &Options, input: Option<&Path>) -> anyhow::Result<Self> {
+        let mut taken = Vec::from_iter(input.into_iter().chain(options.config.as_deref()));
+        let mut capture = None;
+        if let Some(path) = &options.out {
+            capture = Some((
+                path.clone(),
+                Writer::new(OutputFile::create(path, &taken)?)?,
+            ));
+            taken.push(path);
+        }
+        let keys = options.keys_out.as_deref();
+        Ok(Self {
+            format: options.format,
+            layout: options.layout,
+            capture,
+            keys: keys
+                .map(|path| OutputFile::create_private(path, &taken))
+                .transpose()?,
+        })
+    }
+
+    /// Writes the F1-U packet `f1u`, or the PDU in it.
+    #[inline]
+    pub(super) fn write(
+        &mut self,
+        session: &Session,
+        trip: &Trip,
+        f1u: &[u8],
+    ) -> anyhow::Result<()> {
+        let Some((_, writer)) = &mut self.capture else {
+            return Ok(());
+        };
+        let time = trip.captured_at;
+        match (self.format, trip.direction) {
+            (Format::F1u, Direction::Downlink) => {
+                writer.udp(time, CENTRAL_UNIT, DISTRIBUTED_UNIT, f1u)?
+            }
+            (Format::F1u, Direction::Uplink) => {
+                writer.udp(time, DISTRIBUTED_UNIT, CENTRAL_UNIT, f1u)?
+            }
+            (Format::Pdcp, direction) => {
+                u16::try_from(session.ue).ok().context(
+                    "over the limit of 65535 UEs in Wireshark's PDCP framing: use --format f1u",
+                )?;
+                let message = gtpu::Message::parse(f1u)?;
+                let channel = self
+                    .layout
+                    .channel(session, bearers::drb_of(message.teid()));
+                writer.pdcp(time, &channel, direction, message.payload())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives the files their names. With both, returns the tshark command that opens the capture.
+    pub(super) fn commit(self, ledger: &Ledger) -> anyhow::Result<Option<String>> {
+        let mut bearers = Vec::new();
+        let mut keys = self.keys;
+        if let Some(file) = &mut keys {
+            let sessions = ledger.sessions().iter();
+            bearers.extend(sessions.flat_map(|session| self.layout.keys(session)));
+            capture::write_key_file(file, &bearers)?;
+        }
+        let encapsulation = match self.format {
+            Format::F1u => Encapsulation::F1u,
+            Format::Pdcp => Encapsulation::Framed,
+        };
+        let mut tshark = None;
+        if let Some((path, writer)) = self.capture {
+            writer.into_inner().commit()?;
+            tshark = keys
+                .is_some()
+                .then(|| capture::tshark_command(&path, encapsulation, &bearers));
+        }
+        keys.map(OutputFile::commit).transpose()?;
+        Ok(tshark)
+    }
+}
