@@ -5,6 +5,7 @@ use std::time::SystemTime;
 
 use serde::{Deserialize, Deserializer};
 use upsec_control::policy::{CorePolicy, NodePolicy, WeekTime};
+use upsec_control::{nas, slice};
 
 use crate::files::TomlFile;
 
@@ -22,6 +23,8 @@ pub struct Config {
     pub node: NodePolicy,
     #[serde(rename = "neighbour", alias = "neighbor")]
     pub neighbours: Vec<NodePolicy>,
+    pub nas: nas::Settings,
+    pub slices: Option<slice::Settings>,
 }
 
 impl Config {

@@ -5,10 +5,11 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
 use serde::Serialize;
-use upsec_control::signalling::{Message, Protocol};
+use upsec_control::signalling::{Cause, Message, Protocol};
 use upsec_dataplane::crypto::Backend;
+use upsec_dataplane::wire::gtpu;
 
-use crate::capture::{self, GTP_PORT, Writer};
+use crate::capture::{self, Writer};
 use crate::config::Config;
 
 /// How long a step takes on the story's clock.
@@ -35,7 +36,7 @@ pub(super) struct Step {
 }
 
 impl Stage {
-    pub(super) fn new(config: Config, backend: Backend) -> anyhow::Result<Self> {
+    pub fn new(config: Config, backend: Backend) -> anyhow::Result<Self> {
         Ok(Self {
             config,
             backend,
@@ -101,7 +102,7 @@ impl Stage {
 
     /// Captures a GTP-U message without showing it.
     pub fn gtp(&mut self, from: &str, to: &str, bytes: &[u8]) -> anyhow::Result<()> {
-        let [from, to] = self.sockets([from, to], GTP_PORT);
+        let [from, to] = self.sockets([from, to], gtpu::PORT);
         Ok(self.capture.udp(self.now, from, to, bytes)?)
     }
 
@@ -176,7 +177,7 @@ fn describe(message: &Message, remark: String) -> String {
         details.extend(session.result.map(|it| it.to_string()));
     }
     for failure in &message.failed {
-        if let upsec_control::signalling::Cause::Security(cause) = failure.cause {
+        if let Cause::Security(cause) = failure.cause {
             details.push(format!("refused, {cause}"));
         }
     }
