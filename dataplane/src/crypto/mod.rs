@@ -30,7 +30,6 @@ mod kernels;
 mod key;
 mod nonce;
 mod portable;
-mod schedule;
 mod suite;
 mod tables;
 
@@ -40,3 +39,6 @@ pub use job::{Job, JobError, MAC_LEN, MAX_CLEAR_LEN, MAX_PDU_LEN};
 pub use key::Key;
 pub use nonce::{Bearer, Direction, Nonce};
 pub use suite::Suite;
+
+/// A key, a block of AES, or one 128-bit lane of a vector.
+type Block = [u8; 16];

@@ -62,6 +62,12 @@ impl Nonce {
         self.count
     }
 
+    /// COUNT, then BEARER and DIRECTION.
+    #[inline(always)]
+    pub(super) fn words(self) -> [u32; 2] {
+        [self.count, self.channel]
+    }
+
     /// NEA2's first counter block begins with these bytes, and so does NIA2's message.
     pub(super) fn aes_prefix(self) -> [u8; 8] {
         (u64::from(self.count) << 32 | u64::from(self.channel)).to_be_bytes()

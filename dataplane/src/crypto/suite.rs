@@ -1,16 +1,16 @@
 //! A bearer's algorithms and keys, laid out for the kernels.
 
 use std::fmt;
-use std::mem::offset_of;
 
+use aes::Aes128Enc;
+use aes::cipher::{BlockCipherEncrypt, KeyInit};
 use subtle::ConstantTimeEq;
 use zeroize::ZeroizeOnDrop;
 
-use super::schedule::{Block, Schedule, second_subkey};
-use super::{Cipher, Integrity, Key, MAC_LEN};
+use super::{Block, Cipher, Integrity, Key, MAC_LEN};
 use crate::buffer::prefetch;
 
-/// The algorithms of a bearer with their keys, expanded once. Wiped on drop.
+/// The algorithms of a bearer with their keys. Wiped on drop.
 ///
 /// ```
 /// use upsec_dataplane::crypto::{Cipher, Integrity, Key, Suite};
@@ -25,22 +25,22 @@ use crate::buffer::prefetch;
 pub struct Suite {
     #[zeroize(skip)]
     pub(super) pair: Pair,
-    pub(super) cipher_key: Schedule,
-    pub(super) integrity_key: Schedule,
+    pub(super) cipher_key: Block,
+    pub(super) integrity_key: Block,
     /// CMAC's second subkey, if the integrity algorithm is NIA2.
     pub(super) subkey: Block,
 }
 
-// Three cache lines for ciphering and three for integrity.
-const _: () = assert!(size_of::<Suite>() == 384 && offset_of!(Suite, integrity_key) == 192);
+// One cache line. The kernels expand AES keys as they go, which is quicker than fetching them.
+const _: () = assert!(size_of::<Suite>() == 64);
 
 impl Suite {
     /// No ciphering and no MAC-I.
     pub fn null() -> Self {
         Self {
             pair: Pair::new(Cipher::Nea0, None),
-            cipher_key: Schedule::default(),
-            integrity_key: Schedule::default(),
+            cipher_key: [0; 16],
+            integrity_key: [0; 16],
             subkey: [0; 16],
         }
     }
@@ -49,7 +49,7 @@ impl Suite {
     #[must_use]
     pub fn with_cipher(mut self, cipher: Cipher, key: &Key) -> Self {
         self.pair = Pair::new(cipher, self.integrity());
-        self.cipher_key.set(key);
+        self.cipher_key = *key.expose();
         self
     }
 
@@ -57,7 +57,7 @@ impl Suite {
     #[must_use]
     pub fn with_integrity(mut self, integrity: Integrity, key: &Key) -> Self {
         self.pair = Pair::new(self.cipher(), Some(integrity));
-        self.integrity_key.set(key);
+        self.integrity_key = *key.expose();
         self.subkey = match integrity {
             Integrity::Nia2 => second_subkey(key),
             _ => [0; 16],
@@ -86,7 +86,7 @@ impl Suite {
     /// Whether both suites cipher, or both authenticate, with the same algorithm and key. COUNT
     /// must not start again from one to the other if so.
     pub fn shares_a_key_with(&self, other: &Self) -> bool {
-        let same = |a: &Schedule, b: &Schedule| bool::from(a.key().ct_eq(b.key()));
+        let same = |a: &Block, b: &Block| bool::from(a.ct_eq(b));
         let both_cipher = !self.cipher().is_null() && self.cipher() == other.cipher();
         let both_authenticate = self.integrity().is_some_and(|it| !it.is_null())
             && self.integrity() == other.integrity();
@@ -98,9 +98,7 @@ impl Suite {
     /// before making the first job.
     #[inline]
     pub fn prefetch(&self) {
-        for line in (0..size_of::<Self>()).step_by(64) {
-            prefetch(std::ptr::from_ref(self).wrapping_byte_add(line));
-        }
+        prefetch(std::ptr::from_ref(self));
     }
 }
 
@@ -111,6 +109,17 @@ impl fmt::Debug for Suite {
             .field("integrity", &self.integrity())
             .finish_non_exhaustive()
     }
+}
+
+/// The low terms of the polynomial of CMAC's field.
+pub(super) const CMAC_POLYNOMIAL: u128 = 0x87;
+
+/// K2 of SP 800-38B 6.1, which ends 15 of 16 messages.
+fn second_subkey(key: &Key) -> Block {
+    let double = |x: u128| (x << 1) ^ ((x >> 127).wrapping_neg() & CMAC_POLYNOMIAL);
+    let mut block = aes::Block::default();
+    Aes128Enc::new(key.expose().into()).encrypt_block(&mut block);
+    double(double(u128::from_be_bytes(block.into()))).to_be_bytes()
 }
 
 /// Both algorithms in one byte, so that a burst is sorted by one comparison for each job.

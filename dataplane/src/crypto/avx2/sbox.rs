@@ -1,9 +1,9 @@
 //! The S-boxes from look-ups of nibbles in registers, which is all that AVX2 offers.
 
 use super::ymm::Bytes;
+use crate::crypto::Block;
 use crate::crypto::kernels::sbox::{Linear, S0_ROUNDS, S1_CONSTANT, S1_IN, S1_OUT, s0_output};
 use crate::crypto::kernels::vector::pattern::UNSHIFT_ROWS;
-use crate::crypto::schedule::Block;
 use crate::crypto::tables::{Field, SQ, SR, table};
 
 /// SQ has no structure to exploit, so every byte visits all 16 rows of its table.

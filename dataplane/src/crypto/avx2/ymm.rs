@@ -5,9 +5,9 @@ use std::arch::x86_64::*;
 use bytemuck::{Pod, Zeroable, cast};
 
 use super::sbox;
+use crate::crypto::Block;
 use crate::crypto::kernels::sbox::Linear;
 use crate::crypto::kernels::vector::{Vector, instructions, operators};
-use crate::crypto::schedule::Block;
 use crate::crypto::tables::table;
 
 /// Without `VAES`, AES rounds and carry-less products take one block at a time.

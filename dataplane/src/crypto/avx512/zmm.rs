@@ -4,9 +4,9 @@ use std::arch::x86_64::*;
 
 use bytemuck::{Pod, Zeroable, cast};
 
+use crate::crypto::Block;
 use crate::crypto::kernels::sbox::{Linear, S0, S1_CONSTANT, S1_IN, S1_OUT};
 use crate::crypto::kernels::vector::{Vector, instructions, operators, vectors};
-use crate::crypto::schedule::Block;
 use crate::crypto::tables::{Field, SQ};
 
 #[derive(Clone, Copy)]

@@ -10,8 +10,8 @@ use std::ops::Range;
 
 use bytemuck::cast;
 
-use super::vector::{Vector, vectors};
-use crate::crypto::schedule::Block;
+use super::vector::{Vector, each_block, vectors};
+use crate::crypto::Block;
 
 /// The most vectors in a batch, and the most messages.
 pub(super) const MAX_CHAINS: usize = 8;
@@ -19,11 +19,6 @@ pub(super) const MAX_MESSAGES: usize = MAX_CHAINS * 4;
 
 /// A block for each message of a batch.
 pub(super) type Blocks<V> = [V; MAX_CHAINS];
-
-#[inline(always)]
-pub(super) fn each_block<V: Vector>(blocks: &mut Blocks<V>) -> &mut [Block] {
-    bytemuck::cast_slice_mut(blocks)
-}
 
 /// The keys of one vector's messages.
 pub(super) trait Chain<V>: Sized {

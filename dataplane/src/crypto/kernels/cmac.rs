@@ -1,44 +1,44 @@
 //! NIA2: AES-128-CMAC (TS 33.401 B.2.3, SP 800-38B).
 
-use arrayvec::ArrayVec;
-
 use super::Macs;
-use super::chain::{Batch, Chain, MAX_CHAINS, MAX_MESSAGES, each_block, load_here};
+use super::chain::{Batch, Chain, MAX_CHAINS, load_here};
+use super::round_keys::{ABREAST, RoundKeys, expand};
 use super::selection::Selection;
-use super::vector::{Vector, vectors};
-use crate::crypto::schedule::{Block, first_subkey};
+use super::vector::{Vector, each_block, vectors};
+use crate::crypto::suite::CMAC_POLYNOMIAL;
 use crate::crypto::tables::table;
-use crate::crypto::{Job, MAC_LEN};
+use crate::crypto::{Block, Job, MAC_LEN};
 
 #[inline(always)]
 pub(super) fn mac<V: Vector>(jobs: &[Job<'_>], selection: Selection, macs: &mut Macs) {
     let order = selection.longest_first(jobs, 8 - MAC_LEN as isize);
+    let mut schedules = [[V::zeroed(); 11]; MAX_CHAINS];
     for indices in order.chunks(V::CHAINS * V::BLOCKS) {
         let mut batch = Batch::<V>::new();
-        let mut schedules = [&jobs[0].suite.integrity_key.0; MAX_MESSAGES];
-        for (&index, schedule) in indices.iter().zip(&mut schedules) {
+        let mut keys = [V::zeroed(); MAX_CHAINS];
+        for (&index, key) in indices.iter().zip(each_block(&mut keys)) {
             let job = &jobs[usize::from(index)];
             let pad = |block, len| pad(block, len, job.suite.subkey);
             batch.push(Some(job.nonce.aes_prefix()), job.message(), pad);
-            *schedule = &job.suite.integrity_key.0;
+            *key = job.suite.integrity_key;
         }
 
-        let mut keys = ArrayVec::<_, MAX_CHAINS>::new();
-        let mut whitening = [V::zeroed(); MAX_CHAINS];
         let count = indices.len().div_ceil(V::BLOCKS);
-        for (schedules, key) in schedules
-            .chunks_exact(V::BLOCKS)
-            .zip(&mut whitening[..count])
-        {
-            *key = V::gather(|lane| schedules[lane][0]);
-            let mut rounds = vectors!(10, |i| V::gather(|lane| schedules[lane][i + 1]));
-            rounds[9] = rounds[9] ^ *key;
-            keys.push(RoundKeys(rounds));
+        let groups = schedules
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .zip(keys.as_chunks().0);
+        for (schedules, keys) in groups.take(count.div_ceil(ABREAST)) {
+            expand(keys, schedules);
+            for (schedule, &key) in schedules.iter_mut().zip(keys) {
+                schedule[10] = schedule[10] ^ key;
+            }
         }
 
-        let mut states = whitening;
-        batch.digest(&keys, &mut states);
-        let mut tags = vectors!(MAX_CHAINS, |i| states[i] ^ whitening[i]);
+        let mut states = keys;
+        batch.digest(&schedules[..count], &mut states);
+        let mut tags = vectors!(MAX_CHAINS, |i| states[i] ^ keys[i]);
         for (&index, tag) in indices.iter().zip(each_block(&mut tags)) {
             macs[usize::from(index)] = u32::from_be_bytes([tag[0], tag[1], tag[2], tag[3]]);
         }
@@ -55,23 +55,29 @@ fn pad(block: u128, len: usize, second_subkey: Block) -> u128 {
     }
 }
 
-/// Round keys 1 to 10. Loading them is what bounds CMAC, so the last also adds key 0 for the next
-/// block: the state between blocks is CMAC's, XORed with key 0.
-struct RoundKeys<V>([V; 10]);
+/// K1, which is half of K2.
+#[inline(always)]
+fn first_subkey(second: Block) -> Block {
+    let second = u128::from_be_bytes(second);
+    let overflow = (second & 1).wrapping_neg() & (CMAC_POLYNOMIAL - 1);
+    (second ^ overflow).rotate_right(1).to_be_bytes()
+}
 
+/// Loading round keys is what bounds CMAC, so the last one here also adds the first for the next
+/// block: the state between blocks is CMAC's, XORed with the key.
 impl<V: Vector> Chain<V> for RoundKeys<V> {
     #[inline(always)]
     fn absorb<const N: usize>(keys: &[Self; N], states: [V; N], blocks: [V; N]) -> [V; N] {
         let mut states = vectors!(N, |i| states[i] ^ blocks[i]);
         // The first rounds' keys fit the registers that the states and blocks leave free.
         let held = if V::BYTES == 64 { 14 / N } else { 0 };
-        let key = |i: usize, round: usize| match &keys[i].0[round] {
-            key if round < held => *key,
+        let key = |i: usize, round: usize| match &keys[i][round] {
+            key if round <= held => *key,
             key => load_here(key),
         };
-        for round in 0..9 {
+        for round in 1..10 {
             states = vectors!(N, |i| states[i].aes_round(key(i, round)));
         }
-        vectors!(N, |i| states[i].aes_last_round(key(i, 9)))
+        vectors!(N, |i| states[i].aes_last_round(key(i, 10)))
     }
 }

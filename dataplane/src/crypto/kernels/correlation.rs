@@ -17,7 +17,7 @@ pub(super) fn mac<V: Vector>(jobs: &[Job<'_>], selection: Selection, macs: &mut 
     let mut streams = Streams::new();
     for &index in order.iter() {
         let job = &jobs[usize::from(index)];
-        let (key, iv) = (job.suite.integrity_key.key(), job.nonce.integrity_iv());
+        let (key, iv) = (&job.suite.integrity_key, job.nonce.integrity_iv());
         let sum = Sum::<V>::new(job.message());
         streams.add(key, iv, sum.last_word() + 4, sum);
     }

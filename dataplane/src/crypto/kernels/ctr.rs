@@ -2,8 +2,10 @@
 //!
 //! Blocks are independent, so packets go one after the other and the processor overlaps them.
 
+use super::round_keys::{ABREAST, RoundKeys, expand};
 use super::selection::Selection;
-use super::vector::{Vector, vectors};
+use super::vector::pattern::REVERSE_WORD_BYTES;
+use super::vector::{Vector, each_block, vectors};
 use crate::crypto::tables::table;
 use crate::crypto::{Job, MAX_PDU_LEN};
 
@@ -17,38 +19,57 @@ static COUNTERS: Counters = Counters(table!(|i| ((i / 16) as u128).to_be_bytes()
 struct Counters([u8; MAX_PDU_LEN.next_multiple_of(64)]);
 
 #[inline(always)]
-pub(super) fn apply<V: Vector>(jobs: &mut [Job<'_>], selection: Selection) {
-    for index in selection {
-        let job = &mut jobs[index];
-        let mut keys = vectors!(11, |round| V::broadcast(job.suite.cipher_key.0[round]));
-        let prefix = u64::from_le_bytes(job.nonce.aes_prefix());
-        keys[0] = keys[0] ^ V::broadcast(u128::from(prefix).to_le_bytes());
+pub(super) fn apply<V: Vector>(jobs: &mut [Job<'_>], mut selection: Selection) {
+    let mut schedules = [[V::zeroed(); 11]; ABREAST];
+    while !selection.is_empty() {
+        let (mut keys, mut nonces) = ([V::zeroed(); ABREAST], [V::zeroed(); ABREAST]);
+        let slots = each_block(&mut keys)
+            .iter_mut()
+            .zip(each_block(&mut nonces));
+        for ((key, nonce), index) in slots.zip(selection) {
+            *key = jobs[index].suite.cipher_key;
+            nonce[..8].copy_from_slice(bytemuck::bytes_of(&jobs[index].nonce.words()));
+        }
+        expand(&keys, &mut schedules);
+        for (schedule, nonces) in schedules.iter_mut().zip(nonces) {
+            schedule[0] = schedule[0] ^ nonces.shuffle(REVERSE_WORD_BYTES);
+        }
 
-        let (mut body, mut counters) = (job.body(), &COUNTERS.0[..]);
-        while body.len() >= STRIDE * V::BYTES {
-            let keystream = keystream::<V, STRIDE>(&keys, counters);
-            for (i, keystream) in keystream.into_iter().enumerate() {
-                let bytes = &mut body[i * V::BYTES..];
-                (V::load(bytes) ^ keystream).store(bytes);
-            }
-            body = &mut body[STRIDE * V::BYTES..];
-            counters = &counters[STRIDE * V::BYTES..];
+        let blocks = each_block(schedules.as_flattened_mut());
+        for (i, index) in (0..ABREAST * V::BLOCKS).zip(&mut selection) {
+            let own = &blocks[i / V::BLOCKS * 11 * V::BLOCKS + i % V::BLOCKS..][..=10 * V::BLOCKS];
+            let keys = vectors!(11, |round| V::broadcast(own[round * V::BLOCKS]));
+            cipher::<V>(&keys, jobs[index].body());
         }
-        while body.len() > V::BYTES {
-            let [keystream] = keystream(&keys, counters);
-            (V::load(body) ^ keystream).store(body);
-            (body, counters) = (&mut body[V::BYTES..], &counters[V::BYTES..]);
+    }
+}
+
+#[inline(always)]
+fn cipher<V: Vector>(keys: &RoundKeys<V>, mut body: &mut [u8]) {
+    let mut counters = &COUNTERS.0[..];
+    while body.len() >= STRIDE * V::BYTES {
+        let keystream = keystream::<V, STRIDE>(keys, counters);
+        for (i, keystream) in keystream.into_iter().enumerate() {
+            let bytes = &mut body[i * V::BYTES..];
+            (V::load(bytes) ^ keystream).store(bytes);
         }
-        if !body.is_empty() {
-            let [keystream] = keystream(&keys, counters);
-            keystream.xor_into(body);
-        }
+        body = &mut body[STRIDE * V::BYTES..];
+        counters = &counters[STRIDE * V::BYTES..];
+    }
+    while body.len() > V::BYTES {
+        let [keystream] = keystream(keys, counters);
+        (V::load(body) ^ keystream).store(body);
+        (body, counters) = (&mut body[V::BYTES..], &counters[V::BYTES..]);
+    }
+    if !body.is_empty() {
+        let [keystream] = keystream(keys, counters);
+        keystream.xor_into(body);
     }
 }
 
 /// `keys[0]` already holds the nonce.
 #[inline(always)]
-fn keystream<V: Vector, const N: usize>(keys: &[V; 11], counters: &[u8]) -> [V; N] {
+fn keystream<V: Vector, const N: usize>(keys: &RoundKeys<V>, counters: &[u8]) -> [V; N] {
     let counters = &counters[..N * V::BYTES];
     let mut blocks = vectors!(N, |i| V::load(&counters[i * V::BYTES..]) ^ keys[0]);
     for &key in &keys[1..10] {

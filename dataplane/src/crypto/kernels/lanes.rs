@@ -9,7 +9,7 @@ use arrayvec::ArrayVec;
 use super::selection::{Selection, WINDOW};
 use super::vector::pattern::REVERSE_WORD_BYTES;
 use super::vector::{Vector, vectors};
-use crate::crypto::schedule::Block;
+use crate::crypto::Block;
 
 /// The cells of the shift register, and so the clocks after which it has come round.
 pub(super) const CELLS: usize = 16;

@@ -15,6 +15,7 @@ mod correlation;
 mod ctr;
 mod lanes;
 mod polynomial;
+mod round_keys;
 pub(super) mod sbox;
 mod selection;
 mod snow3g;

@@ -4,14 +4,14 @@ use arrayvec::ArrayVec;
 use bytemuck::cast;
 
 use super::Macs;
-use super::chain::{Batch, Chain, MAX_CHAINS, MAX_MESSAGES, each_block};
+use super::chain::{Batch, Chain, MAX_CHAINS, MAX_MESSAGES};
 use super::lanes::{Consumer, Streams};
 use super::selection::Selection;
 use super::snow3g::Snow3g;
 use super::vector::pattern::{
     HIGH_TO_LOW, KEEP_LOW, LOW_TO_HIGH, REVERSE_HALF_BYTES, SWAP_WORD_PAIRS,
 };
-use super::vector::{HIGH_HIGH, HIGH_LOW, LOW_HIGH, LOW_LOW, Vector, vectors};
+use super::vector::{HIGH_HIGH, HIGH_LOW, LOW_HIGH, LOW_LOW, Vector, each_block, vectors};
 use crate::crypto::{Job, MAC_LEN};
 
 #[inline(always)]
@@ -20,7 +20,7 @@ pub(super) fn mac<V: Vector>(jobs: &[Job<'_>], selection: Selection, macs: &mut 
     let mut streams = Streams::new();
     for &index in order.iter() {
         let job = &jobs[usize::from(index)];
-        let (key, iv) = (job.suite.integrity_key.key(), job.nonce.integrity_iv());
+        let (key, iv) = (&job.suite.integrity_key, job.nonce.integrity_iv());
         streams.add(key, iv, size_of::<Secrets>(), Secrets::default());
     }
     streams.run::<V, Snow3g>();

@@ -2,7 +2,7 @@
 //!
 //! The structure of the S-boxes is that of the ZUC design and evaluation report (TR 35.924).
 
-use crate::crypto::schedule::Block;
+use crate::crypto::Block;
 use crate::crypto::tables::{Field, table};
 
 /// The round functions of S0, which is a Feistel network on nibbles followed by a rotation.

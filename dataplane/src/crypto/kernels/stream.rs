@@ -20,7 +20,7 @@ pub(super) fn apply<V: Vector, G: Generator>(jobs: &mut [Job<'_>], selection: Se
     let mut streams = Streams::new();
     for &index in order.iter() {
         if let Some(job) = waiting[usize::from(index) % WINDOW].take() {
-            let (key, iv) = (job.suite.cipher_key.key(), job.nonce.cipher_iv());
+            let (key, iv) = (&job.suite.cipher_key, job.nonce.cipher_iv());
             let body = job.body();
             prefetch(body.as_ptr());
             streams.add(key, iv, body.len(), Rest(body));

@@ -4,7 +4,7 @@ use std::ops::{Add, BitAnd, BitOr, BitXor, Shl, Shr};
 
 use bytemuck::Pod;
 
-use crate::crypto::schedule::Block;
+use crate::crypto::Block;
 
 /// A register seen as bytes, as 32-bit lanes (the operators), or as 128-bit blocks.
 ///
@@ -91,6 +91,12 @@ pub(in crate::crypto) trait Vector:
     fn zuc_s(words: [Self; 2]) -> [Self; 2];
 }
 
+/// The blocks of some vectors, one by one.
+#[inline(always)]
+pub(super) fn each_block<V: Vector>(vectors: &mut [V]) -> &mut [Block] {
+    bytemuck::cast_slice_mut(vectors)
+}
+
 /// The halves of a block for [`Vector::carryless`]: first of `self`, then of `other`.
 pub(in crate::crypto) const LOW_LOW: i32 = 0x00;
 pub(in crate::crypto) const HIGH_LOW: i32 = 0x01;
@@ -99,7 +105,7 @@ pub(in crate::crypto) const HIGH_HIGH: i32 = 0x11;
 
 /// Patterns for [`Vector::shuffle`].
 pub(in crate::crypto) mod pattern {
-    use crate::crypto::schedule::Block;
+    use crate::crypto::Block;
     use crate::crypto::tables::table;
 
     const ZERO: u8 = 0x80;
@@ -151,6 +157,7 @@ pub(in crate::crypto) use operators;
 macro_rules! instructions {
     ($(fn $name:ident $([$($generics:tt)*])? ($($parameters:tt)*) $(-> $result:ty)? $body:block)*) => {$(
         #[inline(always)]
+        #[allow(unused_unsafe)]
         fn $name $(<$($generics)*>)? ($($parameters)*) $(-> $result)? {
             // SAFETY: the CPU has the instructions (see `Vector`), and they touch no memory.
             unsafe { $body }

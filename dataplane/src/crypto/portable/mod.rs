@@ -26,7 +26,7 @@ fn protect(job: &mut Job<'_>) {
     if let Some(integrity) = job.suite.integrity()
         && let Some((message, field)) = job.pdu.split_last_chunk_mut()
     {
-        *field = mac(integrity, job.suite.integrity_key.key(), job.nonce, message);
+        *field = mac(integrity, &job.suite.integrity_key, job.nonce, message);
     }
     cipher(job.suite, job.nonce, job.body());
 }
@@ -37,14 +37,14 @@ fn unprotect(job: &mut Job<'_>) {
         None | Some(Integrity::Nia0) => true,
         Some(integrity) => {
             let (message, field) = job.pdu.split_at(job.pdu.len() - MAC_LEN);
-            let expected = mac(integrity, job.suite.integrity_key.key(), job.nonce, message);
+            let expected = mac(integrity, &job.suite.integrity_key, job.nonce, message);
             expected.ct_eq(field).into()
         }
     };
 }
 
 fn cipher(suite: &Suite, nonce: Nonce, data: &mut [u8]) {
-    let key = suite.cipher_key.key();
+    let key = &suite.cipher_key;
     match suite.cipher() {
         Cipher::Nea0 => {}
         Cipher::Nea1 => snow3g::cipher(key, nonce.cipher_iv(), data),
