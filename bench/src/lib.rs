@@ -13,12 +13,17 @@
 
 #![forbid(unsafe_code)]
 
+mod chart;
+mod compare;
 mod error;
 mod measure;
 mod stage;
 mod traffic;
 mod workload;
+mod yardstick;
 
+pub use chart::Chart;
+pub use compare::{Baseline, Comparer, Comparison};
 pub use error::Error;
 pub use measure::{Measurement, Run, cpu_name, measure};
 pub use workload::{Algorithms, Size, Stage, Workload};

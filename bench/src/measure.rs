@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use crossbeam::sync::WaitGroup;
 use hdrhistogram::Histogram;
 use serde::Serialize;
+use upsec_dataplane::runtime::pin_worker;
 
 use crate::stage::{self, Bursts, Check};
 use crate::{Error, Workload};
@@ -39,7 +40,7 @@ pub fn measure(workload: &Workload, duration: Duration) -> Result<Measurement, E
         let spawn = |index| {
             let ticket = gate.clone();
             thread::Builder::new().spawn_scoped(scope, move || {
-                pin(index);
+                pin_worker(index);
                 let run = Run::new(workload);
                 ticket.wait();
                 run?.tally(duration)
@@ -80,12 +81,6 @@ pub fn measure(workload: &Workload, duration: Duration) -> Result<Measurement, E
         burst_p999_ns: bursts.value_at_quantile(0.999),
         packets,
     })
-}
-
-fn pin(index: usize) {
-    if let Some(c) = core_affinity::get_core_ids() {
-        core_affinity::set_for_current(c[index % c.len()]);
-    }
 }
 
 /// The processor's name, as far as the system tells it.

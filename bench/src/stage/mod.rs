@@ -1,9 +1,10 @@
 //! The code under test, with the untimed work around each burst.
 
 mod crypto;
+mod pipeline;
 mod ue;
 
-use crate::{Error, Workload};
+use crate::{Error, Stage, Workload};
 
 pub(crate) trait Bursts {
     /// Untimed: makes the next burst's input, and gives its SDU bytes.
@@ -27,7 +28,10 @@ pub(crate) enum Check {
 const SAMPLE_BYTE: u8 = 0x5a;
 
 pub(crate) fn build(workload: &Workload) -> Result<Box<dyn Bursts>, Error> {
-    Ok(Box::new(crypto::CryptoStage::new(workload)?))
+    Ok(match workload.stage {
+        Stage::Crypto => Box::new(crypto::CryptoStage::new(workload)?),
+        Stage::Pipeline => Box::new(pipeline::PipelineStage::new(workload)?),
+    })
 }
 
 fn ensure(holds: bool, otherwise: &'static str) -> Result<(), Error> {

@@ -43,8 +43,7 @@ impl Layout {
     }
 }
 
-/// They expand their keys anew for each packet. A table of them would push the node's out of the
-/// cache, and sharing the node's would fetch its keys for it.
+/// They make a suite anew for each packet: sharing the node's would fetch its keys for it.
 pub(super) struct Ues {
     layout: Layout,
     engine: Engine,
@@ -62,6 +61,11 @@ impl Ues {
             counts: vec![0; traffic.bearers()],
             suites: Vec::new(),
         })
+    }
+
+    /// Takes the COUNT of a bearer's next PDU.
+    pub(super) fn next_count(&mut self, bearer: usize) -> u32 {
+        next_count(&mut self.counts[bearer])
     }
 
     /// Numbers and protects an uplink PDU of each of `bearers`, in place.
