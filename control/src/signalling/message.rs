@@ -1,7 +1,10 @@
 //! One message, and what it says of the UE.
 
+use upsec_dataplane::crypto::Direction;
+
 use super::{Error, Failure, Kind, Protocol, Session, ngap, s1ap};
 use crate::keys::{NextHop, NodeKey};
+use crate::nas;
 use crate::policy::{self, Plmn, UeCapabilities};
 
 /// An NGAP or S1AP message. A field that the message does not carry is empty.
@@ -78,11 +81,16 @@ impl Message {
     ///
     /// A faulty location, TMSI or cause is left empty; any other faulty element is an error.
     pub fn decode(protocol: Protocol, bytes: &[u8]) -> Result<Self, Error> {
-        match protocol {
+        let decoded = match protocol {
             Protocol::Ngap => ngap::decode(bytes),
             Protocol::S1ap => s1ap::decode(bytes),
+        };
+        let mut message = decoded.map_err(|fault| Error::Malformed(protocol, fault.to_string()))?;
+        for session in &mut message.sessions {
+            let dnn = |pdu| nas::glimpse(protocol.system(), Direction::Downlink, pdu).dnn;
+            session.dnn = session.nas.as_deref().and_then(dnn);
         }
-        .map_err(|fault| Error::Malformed(protocol, fault.to_string()))
+        Ok(message)
     }
 
     /// The message in aligned PER.

@@ -19,6 +19,8 @@ pub struct Session {
     pub slice: Option<Snssai>,
     /// The NAS message that goes with the session.
     pub nas: Option<Vec<u8>>,
+    /// The DNN or APN in that message, where it is not ciphered. Encoding ignores this.
+    pub dnn: Option<String>,
     /// Where the core receives.
     pub uplink: Vec<Tunnel>,
     /// Where the node receives.

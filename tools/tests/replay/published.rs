@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::common::{published_capture, upsec};
+use crate::common::{Scratch, published_capture, upsec};
 use crate::{assert_all_verified, sessions};
 
 fn replay(capture: &str) -> Value {
@@ -60,6 +60,24 @@ fn bare_n3_gets_test_keys() {
     let mut rows = sessions(&report, ["key", "downlink", "uplink"]);
     rows.as_array_mut().unwrap().sort_by_key(Value::to_string);
     assert_eq!(rows, json!([["test", 0, 50], ["test", 42, 0]]));
+}
+
+#[test]
+#[cfg_attr(not(test_data), ignore = "needs UPSEC_TEST_DATA")]
+fn rules_match_the_subscriber_and_dnn_that_null_ciphered_nas_shows() {
+    let scratch = Scratch::new();
+    let rule = "[[core.rule]]\nname = 'lab'\nintegrity = 'not-needed'\n\
+        when = { dnn = 'internet', subscriber = '901700000021309' }";
+    let config = scratch.write("rules.toml", rule);
+    let capture = published_capture("5g_open5gs_testregistration");
+    let report = upsec(["replay", "--json", &capture, "--config", &config]).json();
+    // The second is the first again, after a service request.
+    let rows = sessions(&report, ["supi", "dnn", "rules", "integrity"]);
+    assert_eq!(
+        rows[0],
+        json!(["901700000021309", "internet", ["lab"], null])
+    );
+    assert_eq!(rows[1], rows[0]);
 }
 
 #[test]

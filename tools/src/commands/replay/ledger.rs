@@ -8,6 +8,7 @@ use std::time::Duration;
 use anyhow::ensure;
 use serde::Serialize;
 use upsec_control::keys::{NodeKey, System};
+use upsec_control::nas::Imsi;
 use upsec_control::policy::{
     Admission, Decision, Plmn, Service, SessionFacts, SessionRequest, UeCapabilities,
 };
@@ -69,8 +70,9 @@ pub(super) struct Drb {
 }
 
 /// What signalling has said of a session's UE.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Subscriber {
+    pub(super) imsi: Option<Imsi>,
     pub(super) core_ue: Option<u64>,
     pub(super) ran_ue: Option<u32>,
     pub(super) core: Option<Plmn>,
@@ -122,7 +124,7 @@ impl Ledger {
             self.ues_numbered += 1;
             self.ues_numbered
         });
-        let (decision, rules) = self.decide(at, keying.key.system(), subscriber, &signalled);
+        let (decision, rules) = self.decide(at, keying.key.system(), &subscriber, &signalled);
         let flows = signalled.flows.clone();
         let id = SessionId(self.sessions.len() as u32);
         self.sessions.push(Session {
@@ -204,7 +206,7 @@ impl Ledger {
         &mut self,
         at: Moment,
         system: System,
-        subscriber: Subscriber,
+        subscriber: &Subscriber,
         session: &signalling::Session,
     ) -> (Decision, Vec<String>) {
         let time = self.config.time_at(at.time.as_secs());
@@ -221,6 +223,8 @@ impl Ledger {
             let node = &self.config.node;
             let mut facts = SessionFacts::default();
             facts.slice = session.slice;
+            facts.dnn = session.dnn.clone();
+            facts.supi = subscriber.imsi.as_ref().map(Imsi::to_string);
             facts.five_qi = session.flows.first().and_then(|flow| flow.five_qi);
             facts.priority = session.flows.first().and_then(|flow| flow.priority);
             facts.location = Some(node.location);

@@ -1,5 +1,6 @@
 //! The state of the captured network: its UEs, their sessions, and the tunnels of those.
 
+mod identities;
 mod procedures;
 mod tunnels;
 mod ues;
@@ -14,6 +15,7 @@ use upsec_control::signalling::{self, Tunnel};
 use upsec_dataplane::crypto::Direction;
 use upsec_dataplane::wire::gtpu;
 
+use self::identities::Identities;
 pub(super) use self::tunnels::Route;
 use self::tunnels::Tunnels;
 use self::ues::{Ue, Ues};
@@ -27,6 +29,7 @@ pub(super) const PATIENCE: Duration = Duration::from_secs(1);
 pub(super) struct Network {
     pub(super) ledger: Ledger,
     ues: Ues,
+    identities: Identities,
     tunnels: Tunnels,
     keys: KeyMaker,
     /// 5G once any NGAP has been seen, LTE while there has been only S1AP.
@@ -44,6 +47,7 @@ impl Network {
         Self {
             ledger,
             ues: Ues::default(),
+            identities: Identities::default(),
             tunnels: Tunnels::default(),
             keys: KeyMaker::default(),
             system: None,
@@ -160,7 +164,7 @@ impl Network {
         for tunnels in [&mut signalled.uplink, &mut signalled.downlink] {
             tunnels.truncate(MAX_SESSION_TUNNELS);
         }
-        let id = (self.ledger).open(at, &mut ue.keying, ue.subscriber, signalled)?;
+        let id = (self.ledger).open(at, &mut ue.keying, ue.subscriber.clone(), signalled)?;
         ue.sessions.push(id);
         self.bind(id, ue.is_expected)?;
         Ok(id)

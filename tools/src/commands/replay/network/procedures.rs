@@ -4,13 +4,13 @@ use std::mem;
 use std::net::IpAddr;
 
 use upsec_control::keys::System;
-use upsec_control::signalling::{self, Kind, Message};
+use upsec_control::signalling::{Kind, Message, Tunnel};
 
 use super::Network;
 use super::ues::Ue;
 use crate::capture::Association;
 use crate::commands::replay::keying::{KeyOrigin, Keying};
-use crate::commands::replay::ledger::Moment;
+use crate::commands::replay::ledger::{Moment, Session};
 
 impl Network {
     /// Follows one message. The capture may have begun anywhere, so none needs an earlier one.
@@ -25,6 +25,7 @@ impl Network {
         if self.system != Some(System::FiveGs) {
             self.system = Some(system);
         }
+        let imsi = self.identities.follow(association, &message);
         let mut ue = match message.kind {
             Kind::InterfaceSetupRequest | Kind::Reset => {
                 let ues = self.ues.take_all(association, &message.reset_ues);
@@ -60,6 +61,7 @@ impl Network {
             },
             _ => return Ok(()),
         };
+        ue.subscriber.imsi = imsi.or(ue.subscriber.imsi);
         self.update_context(at, &mut ue, &message)?;
         self.update_sessions(at, node, &mut ue, message)?;
         let displaced = self.ues.put(association, ue)?;
@@ -147,13 +149,19 @@ impl Network {
         }
         let is_from_core = !message.is_from_node();
         for mut news in message.sessions {
-            news.nas = None;
+            let is_new = news.nas.take().is_some();
             match (message.kind, self.find_session(ue, news.id)) {
                 (Kind::SessionReleaseResponse | Kind::SessionReleaseIndication, _) => {
                     self.end_session(ue, news.id);
                 }
                 (Kind::ContextSetupRequest | Kind::SessionSetupRequest, _)
                 | (Kind::HandoverRequest, _) => {
+                    if !is_new && let Some(old) = self.predecessor(&news.uplink, news.id) {
+                        // A service request or handover does not say again whose session it is.
+                        news.dnn = old.signalled.dnn.clone();
+                        let imsi = &mut ue.subscriber.imsi;
+                        *imsi = imsi.take().or_else(|| old.subscriber.imsi.clone());
+                    }
                     let id = self.open(at, ue, news)?;
                     self.await_response(at, node, id);
                 }
@@ -175,25 +183,24 @@ impl Network {
                 }
                 (_, None) if news.uplink.is_empty() && news.downlink.is_empty() => {}
                 (_, None) => {
-                    let session = self.complete_from_predecessor(news);
-                    self.open(at, ue, session)?;
+                    // Open5GS's test node answers a service request with sessions that the core
+                    // has not asked for.
+                    if let Some(old) = self.predecessor(&news.downlink, news.id)
+                        && old.has_ended
+                    {
+                        let downlink = mem::replace(&mut news, old.signalled.clone()).downlink;
+                        news.downlink = downlink;
+                    }
+                    self.open(at, ue, news)?;
                 }
             }
         }
         Ok(())
     }
 
-    /// A response without its request, on the downlink tunnel of an ended session with the same
-    /// identity, resumes that session: Open5GS's test node answers a service request so.
-    fn complete_from_predecessor(&self, news: signalling::Session) -> signalling::Session {
-        let route = (news.downlink.first()).and_then(|&tunnel| self.tunnels.find(tunnel, None));
-        match route.map(|route| &self.ledger[route.session]) {
-            Some(old) if old.has_ended && old.signalled.id == news.id => {
-                let mut resumed = old.signalled.clone();
-                resumed.downlink = news.downlink;
-                resumed
-            }
-            _ => news,
-        }
+    /// The earlier session with the same identity on the same tunnel.
+    fn predecessor(&self, tunnels: &[Tunnel], identity: u8) -> Option<&Session> {
+        let route = self.tunnels.find(*tunnels.first()?, None)?;
+        Some(&self.ledger[route.session]).filter(|it| it.signalled.id == identity)
     }
 }
