@@ -15,8 +15,7 @@ pub use key_file::{
 };
 pub use read::{Input, Reader, Rereadable, Skip, Skipped};
 pub use upsec_control::signalling::Protocol;
-pub use upsec_dataplane::wire::gtpu::PORT as GTP_PORT;
-pub use write::Writer;
+pub use write::{Writer, udp_packet};
 
 /// One whole message of a capture, after IP and SCTP reassembly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

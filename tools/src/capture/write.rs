@@ -18,6 +18,7 @@ use super::{Channel, Protocol};
 const SNAP_LEN: u32 = 262_144;
 const HOP_LIMIT: u8 = 64;
 const UDP_HEADER_LEN: usize = 8;
+const DISCARD_PORT: u16 = 9;
 /// Framed PDCP is found by its first bytes, so any addresses do (RFC 5737).
 const FRAMING_NODE: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::new(192, 0, 2, 1)), 9999);
 const FRAMING_UE: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::new(192, 0, 2, 2)), 9999);
@@ -56,9 +57,10 @@ impl<W: Write> Writer<W> {
         destination: SocketAddr,
         payload: &[u8],
     ) -> io::Result<()> {
-        self.udp_with(time, source, destination, |packet| {
-            packet.extend_from_slice(payload)
-        })
+        build_udp(&mut self.packet, source, destination, |it| {
+            it.extend(payload)
+        })?;
+        self.write_packet(time)
     }
 
     /// Writes a DRB's PDU in Wireshark's PDCP framing.
@@ -73,9 +75,9 @@ impl<W: Write> Writer<W> {
             Direction::Downlink => (FRAMING_NODE, FRAMING_UE),
             Direction::Uplink => (FRAMING_UE, FRAMING_NODE),
         };
-        self.udp_with(time, source, destination, |packet| {
-            channel.frame(direction, pdu, packet)
-        })
+        let frame = |packet: &mut Vec<u8>| channel.frame(direction, pdu, packet);
+        build_udp(&mut self.packet, source, destination, frame)?;
+        self.write_packet(time)
     }
 
     /// Writes a signalling message as one SCTP DATA chunk. The core's port is [`Protocol::port`].
@@ -112,7 +114,8 @@ impl<W: Write> Writer<W> {
         let sctp = &mut packet[hosts.header_len()..];
         let checksum = crc32c::crc32c(sctp);
         sctp[8..12].copy_from_slice(&checksum.to_le_bytes());
-        self.finish_packet(time, hosts, IpNextHeaderProtocols::Sctp)
+        hosts.write_header(IpNextHeaderProtocols::Sctp, packet)?;
+        self.write_packet(time)
     }
 
     /// The output, to flush or commit.
@@ -120,44 +123,47 @@ impl<W: Write> Writer<W> {
         self.pcap.into_inner()
     }
 
-    fn udp_with(
-        &mut self,
-        time: Duration,
-        source: SocketAddr,
-        destination: SocketAddr,
-        append_payload: impl FnOnce(&mut Vec<u8>),
-    ) -> io::Result<()> {
-        let hosts = Hosts::new(source.ip(), destination.ip());
-        hosts.start(&mut self.packet).extend([0; UDP_HEADER_LEN]);
-        append_payload(&mut self.packet);
-
-        let datagram = &mut self.packet[hosts.header_len()..];
-        let len = length_field(datagram.len())?;
-        let mut header = MutableUdpPacket::new(datagram).expect("the header has its room");
-        header.set_source(source.port());
-        header.set_destination(destination.port());
-        header.set_length(len);
-        // Only IPv6 demands a checksum, and sends 0 as its complement (RFC 8200 8.1).
-        if let Hosts::V6(source, destination) = hosts {
-            let sum = udp::ipv6_checksum(&header.to_immutable(), &source, &destination);
-            header.set_checksum(if sum == 0 { !0 } else { sum });
-        }
-        self.finish_packet(time, hosts, IpNextHeaderProtocols::Udp)
-    }
-
-    fn finish_packet(
-        &mut self,
-        time: Duration,
-        hosts: Hosts,
-        protocol: IpNextHeaderProtocol,
-    ) -> io::Result<()> {
-        hosts.write_header(protocol, &mut self.packet)?;
+    fn write_packet(&mut self, time: Duration) -> io::Result<()> {
         let record = PcapPacket::new(time, self.packet.len() as u32, &self.packet);
-        self.pcap
-            .write_packet(&record.map_err(io::Error::other)?)
-            .map_err(io_cause)?;
-        Ok(())
+        let written = self.pcap.write_packet(&record.map_err(io::Error::other)?);
+        written.map(drop).map_err(io_cause)
     }
+}
+
+/// A user's IP packet for generated traffic: `payload` in UDP, to the discard port.
+///
+/// # Panics
+/// If `payload` does not fit an IP packet.
+pub fn udp_packet(source: Ipv4Addr, destination: Ipv4Addr, payload: &[u8]) -> Vec<u8> {
+    let [source, destination] = [source, destination].map(|it| (it, DISCARD_PORT).into());
+    let mut packet = Vec::new();
+    build_udp(&mut packet, source, destination, |it| it.extend(payload)).expect("the payload fits");
+    packet
+}
+
+/// Replaces `packet` with an IP packet that holds a UDP datagram.
+fn build_udp(
+    packet: &mut Vec<u8>,
+    source: SocketAddr,
+    destination: SocketAddr,
+    append_payload: impl FnOnce(&mut Vec<u8>),
+) -> io::Result<()> {
+    let hosts = Hosts::new(source.ip(), destination.ip());
+    hosts.start(packet).extend([0; UDP_HEADER_LEN]);
+    append_payload(packet);
+
+    let datagram = &mut packet[hosts.header_len()..];
+    let len = length_field(datagram.len())?;
+    let mut header = MutableUdpPacket::new(datagram).expect("the header has its room");
+    header.set_source(source.port());
+    header.set_destination(destination.port());
+    header.set_length(len);
+    // Only IPv6 demands a checksum, and sends 0 as its complement (RFC 8200 8.1).
+    if let Hosts::V6(source, destination) = hosts {
+        let sum = udp::ipv6_checksum(&header.to_immutable(), &source, &destination);
+        header.set_checksum(if sum == 0 { !0 } else { sum });
+    }
+    hosts.write_header(IpNextHeaderProtocols::Udp, packet)
 }
 
 /// Two addresses of one family.
