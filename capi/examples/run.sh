@@ -1,0 +1,64 @@
+#!/usr/bin/env bash
+# Installs libupsec into a scratch folder, then builds and runs the C and C++ examples and the C
+# tests against it, as its users would.
+#
+# Needs: make, pkg-config, gcc, g++, valgrind, libdpdk-dev. Outside CI, what needs one of the last
+# two is skipped if that is missing. PROFILE=release uses the release build.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+make -s PROFILE="${PROFILE:-debug}"
+make -s PROFILE="${PROFILE:-debug}" PREFIX="$scratch" install
+export PKG_CONFIG_PATH="$scratch/lib/pkgconfig${PKG_CONFIG_PATH:+:$PKG_CONFIG_PATH}"
+export LD_LIBRARY_PATH="$scratch/lib${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}"
+
+read -ra shared < <(pkg-config --cflags --libs upsec)
+read -ra static < <(pkg-config --cflags --libs --static upsec | sed 's/-lupsec/-l:libupsec.a/')
+c=("${CC:-cc}" -g -Wall -Wextra -Werror -Iexamples)
+cxx=("${CXX:-c++}" -g -Wall -Wextra -Werror -pedantic)
+passed=0 skipped=0
+
+run() {
+    echo "== ${*//$scratch\//}"
+    "$@"
+    passed=$((passed + 1))
+}
+
+# Whether the command after the package's name succeeds. In CI it must.
+have() {
+    "${@:2}" >/dev/null 2>&1 && return
+    echo "== $1 is not installed" >&2
+    [[ -z ${CI:-} ]] || exit 1
+    skipped=$((skipped + 1))
+    return 1
+}
+
+"${c[@]}" -std=c99 -pedantic examples/algorithms.c -o "$scratch/algorithms" "${shared[@]}"
+run "$scratch/algorithms"
+run "$scratch/algorithms" portable
+
+"${c[@]}" -std=c99 -pedantic examples/gnb.c -o "$scratch/gnb" -Wl,--gc-sections "${static[@]}"
+run env -u LD_LIBRARY_PATH "$scratch/gnb"
+
+"${cxx[@]}" -std=c++11 examples/bearer.cpp -o "$scratch/bearer" "${shared[@]}"
+run "$scratch/bearer"
+
+"${c[@]}" -std=c11 -pthread tests/*.c -o "$scratch/tests" "${shared[@]}"
+run "$scratch/tests"
+if have valgrind valgrind --version; then
+    for program in gnb tests; do
+        run valgrind -q --error-exitcode=1 --leak-check=full --suppressions=valgrind.supp \
+            "$scratch/$program"
+    done
+fi
+
+if have libdpdk-dev pkg-config --exists libdpdk; then
+    read -ra dpdk < <(pkg-config --cflags --libs libdpdk)
+    "${c[@]}" -O2 examples/dpdk.c -o "$scratch/mbufs" "${shared[@]}" "${dpdk[@]}"
+    RUNTIME_DIRECTORY=$scratch run "$scratch/mbufs" --no-huge --no-pci --no-shconf --no-telemetry \
+        --log-level error --vdev net_null0,size=1400
+fi
+
+echo "capi: $passed passed, 0 failed, $skipped skipped"
