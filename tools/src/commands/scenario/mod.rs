@@ -1,6 +1,10 @@
 //! `upsec scenario`. A story is a function on a [`Stage`], in a file of its own.
 
+pub mod network;
+mod overload;
+mod path_switch;
 mod stage;
+mod steering;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -42,7 +46,23 @@ struct Story {
     play: fn(&mut Stage) -> anyhow::Result<()>,
 }
 
-const STORIES: &[Story] = &[];
+const STORIES: &[Story] = &[
+    Story {
+        name: "overload",
+        summary: "As traffic rises, what is preferred goes off; what is required stays on, and at last is refused",
+        play: overload::play,
+    },
+    Story {
+        name: "steering",
+        summary: "A UE is refused at one node, and served at the next",
+        play: steering::play,
+    },
+    Story {
+        name: "path-switch",
+        summary: "A source node weakens the policy in a handover, and the core catches it",
+        play: path_switch::play,
+    },
+];
 
 pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
     let Some(name) = args.name else {

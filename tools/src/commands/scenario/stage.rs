@@ -9,7 +9,7 @@ use upsec_control::signalling::{Cause, Message, Protocol};
 use upsec_dataplane::crypto::Backend;
 use upsec_dataplane::wire::gtpu;
 
-use crate::capture::{self, Writer};
+use crate::capture::Writer;
 use crate::config::Config;
 
 /// How long a step takes on the story's clock.
@@ -91,10 +91,6 @@ impl Stage {
         bytes: &[u8],
         text: impl Display,
     ) -> anyhow::Result<()> {
-        let protocol = match protocol {
-            Protocol::Ngap => capture::Protocol::Ngap,
-            Protocol::S1ap => capture::Protocol::S1ap,
-        };
         self.say(from, to, text);
         let [from, to] = self.sockets([from, to], protocol.port());
         Ok(self.capture.sctp(self.now, from, to, protocol, bytes)?)

@@ -1,0 +1,353 @@
+//! The procedures between the core and a node. Each side acts on what it has decoded.
+
+use anyhow::Context;
+use upsec_control::keys::{CoreKey, Kamf, Kasme, KeyStore, NextHopChain, System};
+use upsec_control::policy::{
+    CorePolicy, Decision, Mismatch, Plmn, Requirement, SecurityIndication, Service, SessionFacts,
+    Snssai, UeCapabilities,
+};
+use upsec_control::ran::{self, DrbSetup, HandoverRequest, SessionSetup, Ue};
+use upsec_control::signalling::{Cause, Failure, Kind, Location, Message, Session, Tunnel};
+use upsec_dataplane::pipeline::UeId;
+use upsec_dataplane::wire::Teid;
+use upsec_dataplane::wire::gtpu::{self, Header, MessageType};
+
+use super::{CORE, CoreSession, Network, SessionId, Subscriber, Tally};
+
+/// A session that a UE asks for.
+#[derive(Clone, Debug)]
+pub struct Wanted {
+    /// Its `fallback` is the story's own policy, which a configured core replaces.
+    pub facts: SessionFacts,
+    pub bit_rate: u64,
+    /// Empty for one default bearer.
+    pub drbs: Vec<DrbSetup>,
+}
+
+impl Wanted {
+    /// A robot's control traffic, for which both services are required.
+    pub fn robot() -> Self {
+        Self::new(2, "plant", Requirement::Required)
+    }
+
+    /// A video stream, for which both are preferred.
+    pub fn video() -> Self {
+        Self::new(1, "video", Requirement::Preferred)
+    }
+
+    fn new(sst: u8, dnn: &str, both: Requirement) -> Self {
+        let mut facts = SessionFacts::default();
+        facts.slice = Some(Snssai::new(sst, None));
+        facts.dnn = Some(dnn.to_owned());
+        facts.fallback = Some(SecurityIndication::new(both, both));
+        Self {
+            facts,
+            bit_rate: 0,
+            drbs: Vec::new(),
+        }
+    }
+}
+
+impl Network<'_> {
+    /// Connects a new UE, which has been authenticated, to a node.
+    pub fn attach(&mut self, site: usize, system: System) -> anyhow::Result<UeId> {
+        let id = UeId(self.subscribers.len() as u32 + 1);
+        let secret = [id.0 as u8; 32];
+        let root: CoreKey = match system {
+            System::FiveGs => Kamf::new(secret).into(),
+            System::Eps => Kasme::new(secret).into(),
+        };
+        let mut keys = KeyStore::default();
+        keys.set_core_key(root.clone());
+        let subscriber = Subscriber {
+            name: format!("ue-{}", id.0),
+            ue: Ue::new(id, keys),
+            chain: NextHopChain::new(root.clone(), &root.node_key(0)?),
+            master: site,
+            secondary: None,
+            target: None,
+            nas_count: 0,
+        };
+        self.subscribers.insert(id, subscriber);
+        self.connect(id, site)?;
+        Ok(id)
+    }
+
+    /// Connects an idle UE, under a new node key.
+    pub fn connect(&mut self, ue: UeId, site: usize) -> anyhow::Result<()> {
+        let subscriber = self.subscriber(ue)?;
+        subscriber.master = site;
+        subscriber.nas_count += 1;
+        subscriber.ue.keys_mut().connect(subscriber.nas_count)?;
+        let root = subscriber.chain.root().clone();
+        let key = root.node_key(subscriber.nas_count)?;
+        subscriber.chain = NextHopChain::new(root, &key);
+
+        let name = self.sites[site].name.clone();
+        if key.system() == System::Eps {
+            // S1AP has no such message without an E-RAB.
+            self.stage.say(CORE, &name, "the UE's context, with KeNB");
+            return self.at(site, |node, _| node.add_ue(ue, key, UeCapabilities::ALL));
+        }
+        let mut request = self.message(ue, Kind::ContextSetupRequest)?;
+        (request.security_key, request.capabilities) = (Some(key), Some(UeCapabilities::ALL));
+        let request = self.stage.signal(CORE, &name, &request)?;
+        let context = request.security_key.zip(request.capabilities);
+        let (key, capabilities) = context.context("the request has no security context")?;
+        self.at(site, |node, _| node.add_ue(ue, key, capabilities))?;
+        let response = self.message(ue, Kind::ContextSetupResponse)?;
+        self.stage.signal(&name, CORE, &response).map(drop)
+    }
+
+    /// Releases a UE at its node. The core keeps its sessions' policies.
+    pub fn release(&mut self, ue: UeId, cause: Cause) -> anyhow::Result<()> {
+        let site = self.subscriber(ue)?.master;
+        let name = self.sites[site].name.clone();
+        let mut command = self.message(ue, Kind::ContextReleaseCommand)?;
+        command.cause = Some(cause);
+        self.stage.signal(CORE, &name, &command)?;
+        self.at(site, |node, out| node.release_ue(ue, out))?;
+        self.flush_radio(ue)?;
+        self.sessions
+            .range_mut((ue, 0)..=(ue, u8::MAX))
+            .for_each(|(_, it)| it.downlink = None);
+        let complete = self.message(ue, Kind::ContextReleaseComplete)?;
+        self.stage.signal(&name, CORE, &complete).map(drop)
+    }
+
+    /// Runs the core's rules for a new session, and [offers](Self::offer) it to the UE's node.
+    pub fn establish(&mut self, id: SessionId, mut wanted: Wanted) -> anyhow::Result<Decision> {
+        let site = self.subscriber(id.0)?.master;
+        let (node, config) = (self.sites[site].node.admission(), &self.stage.config);
+        let facts = &mut wanted.facts;
+        facts.supi = Some(format!("00101{:010}", id.0.0));
+        facts.location = Some(node.policy().location);
+        (facts.load, facts.time) = (Some(node.state().load), node.state().time);
+        facts.fallback.take_if(|_| config.core.is_some());
+        let policy = config
+            .core
+            .as_ref()
+            .unwrap_or(&CorePolicy::default())
+            .evaluate(facts);
+
+        for &service in Service::ALL {
+            let ruling = policy.ruling(service);
+            if ruling.rule().is_some() {
+                self.stage.note(CORE, format_args!("{service} {ruling}"));
+            }
+        }
+        let (tally, downlink, offloaded) = (Tally::default(), None, Vec::new());
+        self.sessions.insert(
+            id,
+            CoreSession {
+                policy,
+                tally,
+                wanted,
+                downlink,
+                offloaded,
+            },
+        );
+        self.offer(id)
+    }
+
+    /// Asks the UE's node to set up a session that the core knows.
+    pub fn offer(&mut self, id @ (ue, number): SessionId) -> anyhow::Result<Decision> {
+        let site = self.subscriber(ue)?.master;
+        let name = self.sites[site].name.clone();
+        let mut request = self.message(ue, Kind::SessionSetupRequest)?;
+        let mut item = Session::new(number);
+        item.uplink
+            .push(Tunnel::new(self.stage.address(CORE), ue.teid(number).0));
+        let session = self.session(id)?;
+        let wanted = session.wanted.clone();
+        (item.slice, item.indication) = (wanted.facts.slice, Some(session.policy.indication()));
+        request.sessions.push(item);
+        let request = self.stage.signal(CORE, &name, &request)?;
+
+        let item = request
+            .sessions
+            .first()
+            .context("the request has no session")?;
+        let uplink = item.uplink.first().context("the session has no tunnel")?;
+        let setup = SessionSetup::new(
+            item.id,
+            Teid(uplink.teid),
+            (uplink.address, gtpu::PORT).into(),
+        )
+        .with_indication(item.indication)
+        .with_core(
+            self.stage
+                .config
+                .core
+                .as_ref()
+                .and_then(CorePolicy::plmn)
+                .unwrap_or(Plmn::TEST),
+        )
+        .with_slice(item.slice)
+        .with_bit_rates(wanted.bit_rate, 0);
+        let setup = wanted.drbs.into_iter().fold(setup, SessionSetup::with_drb);
+        let decision = self.at(site, |node, out| node.set_up_session(ue, &setup, out))?;
+
+        let mut response = self.message(ue, Kind::SessionSetupResponse)?;
+        match decision.outcome {
+            Ok(_) => {
+                let session = self.sites[site].node.ue(ue)?.session(number)?;
+                response.sessions.push(self.report(site, session));
+            }
+            Err(refusal) => response.failed.push(Failure::new(number, refusal.cause)),
+        }
+        let response = self.stage.signal(&name, CORE, &response)?;
+        self.session(id)?.downlink = response.sessions.first().and_then(downlink_teid);
+        Ok(decision)
+    }
+
+    /// Takes a UE to `target` over Xn, as far as the [path switch](Self::switch_path). The source
+    /// passes its request through `tamper`. False if the target admits no session, and the UE stays.
+    pub fn hand_over(
+        &mut self,
+        ue: UeId,
+        target: usize,
+        tamper: impl FnOnce(&mut HandoverRequest) -> Result<(), ran::Error>,
+    ) -> anyhow::Result<bool> {
+        let subscriber = self.subscriber(ue)?;
+        let (source, system) = (subscriber.master, subscriber.chain.root().system());
+        let [from, to] = [source, target].map(|site| self.sites[site].name.clone());
+        let (cell, address) = (
+            self.sites[target].node.cell(system),
+            self.sites[target].address,
+        );
+
+        let mut request = self.at(source, |node, out| node.prepare_handover(ue, cell, out))?;
+        tamper(&mut request)?;
+        self.stage.say(
+            &from,
+            &to,
+            "handover request, with the next key and the sessions' policy",
+        );
+        let answer = self.at(target, |node, out| node.admit_handover(request, out))?;
+        if answer
+            .decisions()
+            .iter()
+            .all(|(_, decision)| decision.outcome.is_err())
+        {
+            self.stage.say(&to, &from, "handover refused");
+            self.at(target, |node, out| node.release_ue(ue, out))?;
+            return Ok(false);
+        }
+        self.stage.say(&to, &from, "handover accepted");
+        let subscriber = self.subscriber(ue)?;
+        (subscriber.target, subscriber.secondary) = (Some(target), None);
+        self.at(source, |node, out| {
+            node.execute_handover(answer, address, out)
+        })?;
+        Ok(true)
+    }
+
+    /// Ends a handover, and returns the mismatches that the core has found and corrected.
+    pub fn switch_path(&mut self, ue: UeId) -> anyhow::Result<Vec<Mismatch>> {
+        let subscriber = self.subscriber(ue)?;
+        let source = subscriber.master;
+        let target = subscriber.target.context("no handover is under way")?;
+        let [from, to] = [source, target].map(|site| self.sites[site].name.clone());
+
+        let mut request = self.message(ue, Kind::PathSwitchRequest)?;
+        request.source_core_ue = request.core_ue;
+        request.location = Some(Location::new(Plmn::TEST, 1, target as u64 + 1));
+        for session in self.sites[target].node.ue(ue)?.sessions() {
+            let mut item = self.report(target, session);
+            item.indication = Some(session.decision().indication);
+            request.sessions.push(item);
+        }
+        let request = self.stage.signal(&to, CORE, &request)?;
+        let (acknowledge, mismatches) = self.answer_path_switch(ue, source, &request)?;
+        let acknowledge = self.stage.signal(CORE, &to, &acknowledge)?;
+
+        let subscriber = self.subscriber(ue)?;
+        (subscriber.master, subscriber.target) = (target, None);
+        let next_hop = acknowledge
+            .next_hop
+            .context("the acknowledgement has no NH")?;
+        self.at(target, |node, _| node.set_next_hop(ue, next_hop))?;
+        for Session { id, indication, .. } in acknowledge.sessions {
+            let Some(indication) = indication else {
+                continue;
+            };
+            let decision = self.at(target, |node, out| {
+                node.set_indication(ue, id, indication, out)
+            })?;
+            if let Err(refusal) = decision.outcome {
+                self.stage.say(
+                    &to,
+                    CORE,
+                    format_args!("session {id} is released, {}", refusal.cause),
+                );
+                self.session((ue, id))?.downlink = None;
+            }
+        }
+        // Only now, so that no packet travels under a policy that the source has weakened.
+        self.at(target, |node, out| node.complete_handover(ue, out))?;
+        self.stage.say(&to, &from, "release the UE");
+        self.at(source, |node, out| node.release_ue(ue, out))?;
+        Ok(mismatches)
+    }
+
+    fn answer_path_switch(
+        &mut self,
+        ue: UeId,
+        source: usize,
+        request: &Message,
+    ) -> anyhow::Result<(Message, Vec<Mismatch>)> {
+        let mut acknowledge = self.message(ue, Kind::PathSwitchAcknowledge)?;
+        acknowledge.next_hop = Some(self.subscriber(ue)?.chain.issue());
+        let (mut mismatches, mut old_paths) = (Vec::new(), Vec::new());
+        for (&(_, number), session) in self.sessions.range_mut((ue, 0)..=(ue, u8::MAX)) {
+            let old_path = session.downlink.take();
+            let Some(item) = request.sessions.iter().find(|it| it.id == number) else {
+                continue;
+            };
+            old_paths.extend(old_path);
+            session.downlink = downlink_teid(item);
+
+            let mut answer = Session::new(number);
+            if let (Some(reported), Some(result)) = (item.indication, item.result)
+                && let Err(mismatch) = session.policy.check_path_switch(reported, result)
+            {
+                self.stage.note(
+                    CORE,
+                    format_args!("event: session {number} is not under its policy"),
+                );
+                answer.indication = Some(mismatch.expected);
+                mismatches.push(mismatch);
+            }
+            acknowledge.sessions.push(answer);
+        }
+        for teid in old_paths {
+            self.stage.say(CORE, &self.sites[source].name, "end marker");
+            self.enter_node(
+                CORE,
+                source,
+                Header::new(MessageType::END_MARKER, teid).packet(&[]),
+            )?;
+        }
+        Ok((acknowledge, mismatches))
+    }
+
+    /// What a node tells the core of a session that it serves.
+    fn report(&self, site: usize, session: &ran::Session) -> Session {
+        let mut item = Session::new(session.id());
+        let address = self.sites[site].address.ip();
+        item.downlink
+            .push(Tunnel::new(address, session.upper().local.0));
+        item.result = Some(session.protection().result());
+        item
+    }
+
+    fn message(&mut self, ue: UeId, kind: Kind) -> anyhow::Result<Message> {
+        let system = self.subscriber(ue)?.chain.root().system();
+        Ok(Message::new(system.into(), kind).for_ue(ue.0.into(), ue.0))
+    }
+}
+
+fn downlink_teid(session: &Session) -> Option<Teid> {
+    session.downlink.first().map(|tunnel| Teid(tunnel.teid))
+}
