@@ -264,3 +264,34 @@ fn debug_output_shows_no_secret() {
     let text = format!("{credentials:?} {chain:?}");
     assert!(!text.contains("171") && !text.contains("abab"), "{text}");
 }
+
+#[test]
+fn stored_keys_end_with_their_lifetimes() {
+    let seconds = std::time::Duration::from_secs;
+    let store = KeyStore::default().with_nas_lifetime(seconds(100));
+    let mut store = store.with_access_lifetime(seconds(10));
+    store.set_core_key(Kamf::new([1; 32]).into());
+    store.connect(0).unwrap();
+    assert_eq!(store.handle_timeout(seconds(9)), None);
+    store
+        .change_cell(Cell::nr(2, 0).unwrap(), Ncc::default())
+        .unwrap();
+    assert_eq!(store.poll_timeout(), Some(seconds(19)));
+    assert_eq!(store.handle_timeout(seconds(19)), Some(Expired::AccessKeys));
+    assert!(store.node_key().is_err() && store.core_key().is_ok());
+    store.connect(1).unwrap();
+    assert_eq!(store.handle_timeout(seconds(100)), Some(Expired::AllKeys));
+    assert!(store.node_key().is_err() && store.core_key().is_err());
+}
+
+#[test]
+fn the_store_takes_no_input_twice() {
+    let mut store = KeyStore::default();
+    for fresh in [true, false] {
+        store.set_core_key(Kamf::new([1; 32]).into());
+        assert_eq!(store.connect(3).is_ok(), fresh);
+        for input in [SecondaryInput::Counter(0), SecondaryInput::Fresh(0)] {
+            assert_eq!(store.set_secondary(System::FiveGs, input).is_ok(), fresh);
+        }
+    }
+}

@@ -9,7 +9,8 @@ use crate::policy::Decision;
 /// One step of a procedure.
 ///
 /// Carry out a UE's steps in order, and each to its end: what the receiver of a message does in
-/// answer comes before the next step.
+/// answer comes before the next step. Make no other call for that UE until the last step is done;
+/// events that arise meanwhile must wait.
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Action {

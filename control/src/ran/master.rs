@@ -6,6 +6,7 @@ use upsec_dataplane::wire::Qfi;
 use super::drb::{DrbSet, NO_FLOWS_ON_S1U};
 use super::message::{Body, Change, KeyDelivery, Offload, Order, Report};
 use super::node::Procedure;
+use super::rekey::pauses_before;
 use super::{Action, Drb, DrbSetup, Error, Node, NodeMessage};
 use crate::keys::{KeyError, NodeKey, SecondaryInput, System};
 use crate::policy::{Requirement, SecurityIndication};
@@ -249,7 +250,7 @@ impl Procedure<'_> {
             drb: drb.clone(),
         }));
 
-        if !running.is_empty() {
+        for _ in (0..pauses_before(restart)).filter(|_| !running.is_empty()) {
             self.order(Order::Pause);
             self.tell([Change::Pause(running)]);
             self.out.push(Action::Flush(self.ue.id));

@@ -47,6 +47,8 @@ mod rekey;
 mod secondary;
 mod sessions;
 mod setup;
+#[cfg(test)]
+mod tests;
 mod ue;
 
 pub use action::Action;

@@ -74,6 +74,12 @@ impl Node {
     }
 }
 
+/// A pause makes both ends acknowledge. Where COUNT starts again, a second one must cover what the
+/// first found in flight: the receiver could no longer tell its retransmission from a new SDU.
+pub(super) fn pauses_before(restart: DrbSet) -> usize {
+    if restart.is_empty() { 1 } else { 2 }
+}
+
 const OTHER_SYSTEM: &str = "an LTE key cannot replace a 5G key, nor the reverse";
 
 impl Procedure<'_> {
@@ -85,7 +91,7 @@ impl Procedure<'_> {
         let ids = DrbSet::from_iter(&drbs);
         let is_running = self.ue.stage == Stage::Connected;
         if is_running {
-            self.pause(ids);
+            (0..pauses_before(restart)).for_each(|_| self.pause(ids));
         }
 
         let mut changes = vec![Change::NewKey { cell, ncc }];

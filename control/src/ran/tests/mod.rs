@@ -1,0 +1,6 @@
+mod dual_connectivity;
+mod eavesdropper;
+mod handover;
+mod keystream;
+mod lab;
+mod sessions;
