@@ -100,4 +100,16 @@ impl<'a> Job<'a> {
     pub(super) fn message(&self) -> &[u8] {
         &self.pdu[..self.pdu.len() - MAC_LEN]
     }
+
+    /// The MAC-I as a big-endian number, given that the suite has integrity. One comparison of
+    /// such numbers takes the same time wherever they differ.
+    #[inline(always)]
+    pub(super) fn mac_field(&self) -> u32 {
+        u32::from_be_bytes(*self.pdu.last_chunk().expect("`new` checks the length"))
+    }
+
+    #[inline(always)]
+    pub(super) fn set_mac_field(&mut self, mac: u32) {
+        *self.pdu.last_chunk_mut().expect("`new` checks the length") = mac.to_be_bytes();
+    }
 }

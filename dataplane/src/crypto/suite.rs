@@ -130,8 +130,16 @@ impl Pair {
     /// The flag doubles as the length of the field.
     const HAS_MAC: u8 = MAC_LEN as u8;
 
+    pub(super) const CODES: usize = 32;
+
     fn new(cipher: Cipher, integrity: Option<Integrity>) -> Self {
         Self((cipher.id() << 3) | integrity.map_or(0, |it| Self::HAS_MAC | it.id()))
+    }
+
+    /// A number below [`Self::CODES`] that no other pair has.
+    #[inline]
+    pub(super) fn code(self) -> usize {
+        usize::from(self.0) % Self::CODES
     }
 
     #[inline]

@@ -2,7 +2,7 @@
 //! (TS 35.221 4.5). With the message's bits reversed, that is part of a carry-less product.
 
 use super::Macs;
-use super::lanes::{Consumer, Streams};
+use super::lanes::{Consumer, Seed, Streams};
 use super::selection::Selection;
 use super::vector::pattern::{HIGH_TO_LOW, SWAP_WORD_PAIRS};
 use super::vector::{HIGH_HIGH, LOW_LOW, Vector};
@@ -17,78 +17,100 @@ pub(super) fn mac<V: Vector>(jobs: &[Job<'_>], selection: Selection, macs: &mut 
     let mut streams = Streams::new();
     for &index in order.iter() {
         let job = &jobs[usize::from(index)];
-        let (key, iv) = (&job.suite.integrity_key, job.nonce.integrity_iv());
-        let sum = Sum::<V>::new(job.message());
-        streams.add(key, iv, sum.last_word() + 4, sum);
+        let (seed, message) = (Seed::for_integrity(job), job.message());
+        let sum = Sum::<V>::new();
+        streams.add(
+            [seed],
+            keystream_len(message.len()),
+            Check {
+                sum,
+                message,
+                offset: 0,
+            },
+        );
     }
     streams.run::<V, Zuc>();
-    for (&index, sum) in order.iter().zip(&streams.consumers) {
-        macs[usize::from(index)] = sum.mac();
+    for (&index, check) in order.iter().zip(&streams.consumers) {
+        macs[usize::from(index)] = check.sum.mac();
     }
 }
 
-struct Sum<'a, V> {
-    /// Each block's second word holds a share of the MAC.
-    shares: V,
-    previous_bits: V,
+struct Check<'a, V> {
+    sum: Sum<V>,
     message: &'a [u8],
     offset: usize,
 }
 
-impl<V: Vector> Consumer<V> for Sum<'_, V> {
+impl<V: Vector> Consumer<V, 1> for Check<'_, V> {
+    #[inline(always)]
+    fn consume(&mut self, [keystream]: [V; 1]) -> bool {
+        self.sum.add(self.message, self.offset, keystream);
+        self.offset += V::BYTES;
+        self.offset >= keystream_len(self.message.len())
+    }
+}
+
+/// Two words more than the message has. The last one masks the MAC.
+#[inline(always)]
+pub(super) fn keystream_len(message_len: usize) -> usize {
+    message_len.next_multiple_of(4) + 8
+}
+
+/// A MAC in the making.
+pub(super) struct Sum<V> {
+    /// Each block's second word holds a share of it.
+    shares: V,
+    previous_bits: V,
+}
+
+impl<V: Vector> Sum<V> {
+    #[inline(always)]
+    pub(super) fn new() -> Self {
+        Self {
+            shares: V::zeroed(),
+            previous_bits: V::zeroed(),
+        }
+    }
+
+    /// Takes the keystream from `offset` on.
+    #[inline(always)]
+    pub(super) fn add(&mut self, message: &[u8], offset: usize, keystream: V) {
+        self.add_piece(extended(message, offset), keystream);
+    }
+
     /// 64 bits of keystream meet the windows that start among them, in bits 32 to 63 of the
     /// product, and those that start in the 64 bits before, in bits 96 to 127.
     #[inline(always)]
-    fn consume(&mut self, keystream: V) -> bool {
+    pub(super) fn add_piece(&mut self, bytes: V, keystream: V) {
         let keystream = keystream.shuffle(SWAP_WORD_PAIRS);
-        let bits = self.next_bytes().reverse_bits();
+        let bits = bytes.reverse_bits();
         let earlier = bits.delay_halves(self.previous_bits);
         let spill = products(earlier, keystream).shuffle(HIGH_TO_LOW);
         self.shares = self.shares ^ products(bits, keystream) ^ spill;
         self.previous_bits = bits;
-        self.offset += V::BYTES;
-        self.offset > self.last_word()
-    }
-}
-
-impl<'a, V: Vector> Sum<'a, V> {
-    #[inline(always)]
-    fn new(message: &'a [u8]) -> Self {
-        Self {
-            shares: V::zeroed(),
-            previous_bits: V::zeroed(),
-            message,
-            offset: 0,
-        }
-    }
-
-    /// The offset of the keystream word that masks the MAC.
-    #[inline(always)]
-    fn last_word(&self) -> usize {
-        self.message.len().next_multiple_of(4) + 4
-    }
-
-    /// The standard adds two more windows, at the message's end and at the last word, so those
-    /// places get a one.
-    #[inline(always)]
-    fn next_bytes(&self) -> V {
-        let (message, offset) = (self.message, self.offset);
-        if offset + V::BYTES <= message.len() {
-            prefetch(message.as_ptr().wrapping_add(offset + 127));
-            return V::load(&message[offset..]);
-        }
-        const CENTRE: usize = 128;
-        static ONE: [u8; 2 * CENTRE] = table!(|i| if i == CENTRE { 0x80 } else { 0 });
-        V::load_padded(&message[offset.min(message.len())..])
-            | V::load(&ONE[CENTRE + offset - message.len()..])
-            | V::load(&ONE[CENTRE + offset - self.last_word()..])
     }
 
     #[inline(always)]
-    fn mac(&self) -> u32 {
+    pub(super) fn mac(&self) -> u32 {
         let blocks: &[[u32; 4]] = bytemuck::cast_slice(std::slice::from_ref(&self.shares));
         blocks.iter().fold(0, |mac, block| mac ^ block[1])
     }
+}
+
+/// The message from `offset` on. The standard adds two more windows, at the message's end and at
+/// the last word of keystream, so those places get a one.
+#[inline(always)]
+fn extended<V: Vector>(message: &[u8], offset: usize) -> V {
+    if offset + V::BYTES <= message.len() {
+        prefetch(message.as_ptr().wrapping_add(offset + 127));
+        return V::load(&message[offset..]);
+    }
+    const CENTRE: usize = 128;
+    static ONE: [u8; 2 * CENTRE] = table!(|i| if i == CENTRE { 0x80 } else { 0 });
+    let last_word = keystream_len(message.len()) - 4;
+    V::load_padded(&message[offset.min(message.len())..])
+        | V::load(&ONE[CENTRE + offset - message.len()..])
+        | V::load(&ONE[CENTRE + offset - last_word..])
 }
 
 #[inline(always)]

@@ -9,7 +9,7 @@ use arrayvec::ArrayVec;
 use super::selection::{Selection, WINDOW};
 use super::vector::pattern::REVERSE_WORD_BYTES;
 use super::vector::{Vector, vectors};
-use crate::crypto::Block;
+use crate::crypto::{Block, Job};
 
 /// The cells of the shift register, and so the clocks after which it has come round.
 pub(super) const CELLS: usize = 16;
@@ -17,6 +17,7 @@ pub(super) const CELLS: usize = 16;
 pub(super) const REGISTERS: usize = 3;
 /// The most groups that run interleaved, so that one fills the other's latency.
 const GROUPS: usize = 2;
+const MAX_STREAMS: usize = 2 * WINDOW;
 /// The bytes of keystream that a lane makes in one round.
 const ROUND_LEN: usize = 4 * CELLS;
 
@@ -38,54 +39,74 @@ pub(super) struct Clocked<V> {
     pub(super) keystream: V,
 }
 
-/// What a generator's keystream is for.
-pub(super) trait Consumer<V> {
-    /// Takes the next words, and says whether it has had all that it asked for.
-    fn consume(&mut self, keystream: V) -> bool;
+/// What the keystreams of `N` generators are for.
+pub(super) trait Consumer<V, const N: usize> {
+    /// Takes the next words of each, and says whether it has had all that it asked for.
+    fn consume(&mut self, keystreams: [V; N]) -> bool;
 }
 
-/// The queue of generators.
-pub(super) struct Streams<C> {
-    seeds: ArrayVec<Seed, WINDOW>,
+/// The queue of consumers, each with `N` generators. Those stay in neighbouring lanes, since they
+/// start and end together.
+pub(super) struct Streams<C, const N: usize> {
+    seeds: ArrayVec<Seed, MAX_STREAMS>,
+    lens: [u16; WINDOW],
     pub(super) consumers: ArrayVec<C, WINDOW>,
-    /// Of all streams together.
+    /// Of all generators together.
     rounds: usize,
 }
 
-struct Seed {
+/// What a generator starts from.
+pub(super) struct Seed {
     key: Block,
     iv: [u32; 4],
-    len: usize,
+}
+
+impl Seed {
+    #[inline(always)]
+    pub(super) fn for_cipher(job: &Job<'_>) -> Self {
+        let (key, iv) = (job.suite.cipher_key, job.nonce.cipher_iv());
+        Self { key, iv }
+    }
+
+    #[inline(always)]
+    pub(super) fn for_integrity(job: &Job<'_>) -> Self {
+        let (key, iv) = (job.suite.integrity_key, job.nonce.integrity_iv());
+        Self { key, iv }
+    }
 }
 
 /// A vector of generators that are set up: their cells, their registers, and a spare row so that
 /// each of those can be loaded from any lane on.
 type Ready<V> = [V; CELLS + REGISTERS + 1];
-type ReadyQueue<V> = ArrayVec<Ready<V>, { WINDOW / 8 }>;
+type ReadyQueue<V> = ArrayVec<Ready<V>, { MAX_STREAMS / 8 }>;
 
-impl<C> Streams<C> {
+impl<C, const N: usize> Streams<C, N> {
     #[inline(always)]
     pub(super) fn new() -> Self {
         Self {
             seeds: ArrayVec::new(),
+            lens: [0; _],
             consumers: ArrayVec::new(),
             rounds: 0,
         }
     }
 
-    /// Queues a generator for `len` bytes. Lanes stay fullest when the longest come first.
+    /// Queues a consumer of `len` bytes. Lanes stay fullest when the longest come first.
     #[inline(always)]
-    pub(super) fn add(&mut self, &key: &Block, iv: [u32; 4], len: usize, consumer: C) {
-        self.seeds.push(Seed { key, iv, len });
+    pub(super) fn add(&mut self, seeds: [Seed; N], len: usize, consumer: C) {
+        for seed in seeds {
+            self.seeds.push(seed);
+        }
+        self.lens[self.consumers.len()] = len as u16;
         self.consumers.push(consumer);
-        self.rounds += len.div_ceil(ROUND_LEN);
+        self.rounds += N * len.div_ceil(ROUND_LEN);
     }
 
     /// Feeds every consumer until it has had enough.
     #[inline(always)]
     pub(super) fn run<V: Vector, G: Generator>(&mut self)
     where
-        C: Consumer<V>,
+        C: Consumer<V, N>,
     {
         let (mut first, mut second) = (Group::<V>::new(), Group::new());
         let mut groups = [&mut first, &mut second];
@@ -97,17 +118,17 @@ impl<C> Streams<C> {
         let width = self.groups_worth_running(V::LANES);
         let mut next = 0;
         // The most bytes that any lane still wants.
-        let mut wanted = 0;
+        let mut wanted = 0_usize;
         loop {
             for group in &mut groups[..width] {
                 while next < self.seeds.len() && !group.idle().is_empty() {
                     let skipped = next % V::LANES;
                     let source = &ready[next / V::LANES];
                     let mut admitted = Selection::default();
-                    let seeds = self.seeds[next..].iter().take(V::LANES - skipped);
-                    for (seed, lane) in seeds.zip(group.idle()) {
-                        group.streams[lane % 16] = next as u8;
-                        wanted = wanted.max(seed.len);
+                    let count = (self.seeds.len() - next).min(V::LANES - skipped);
+                    for lane in group.idle().take(count) {
+                        group.consumers[lane % 16] = (next / N) as u8;
+                        wanted = wanted.max(self.lens[next / N % WINDOW].into());
                         admitted |= Selection(1 << lane);
                         next += 1;
                     }
@@ -131,10 +152,7 @@ impl<C> Streams<C> {
     /// well past the end of the longest stream.
     #[inline(always)]
     fn groups_worth_running(&self, lanes: usize) -> usize {
-        let longest = self
-            .seeds
-            .first()
-            .map_or(0, |it| it.len.div_ceil(ROUND_LEN));
+        let longest = usize::from(self.lens[0]).div_ceil(ROUND_LEN);
         if 4 * self.rounds > 5 * longest * lanes {
             GROUPS
         } else {
@@ -186,8 +204,8 @@ struct Group<V> {
     registers: [V; REGISTERS],
     keystream: [V; CELLS],
     busy: Selection,
-    /// The place in the queue that each busy lane serves.
-    streams: [u8; 16],
+    /// The consumer that each busy lane serves.
+    consumers: [u8; 16],
 }
 
 impl<V: Vector> Group<V> {
@@ -198,7 +216,7 @@ impl<V: Vector> Group<V> {
             registers: [V::zeroed(); _],
             keystream: [V::zeroed(); _],
             busy: Selection::default(),
-            streams: [0; _],
+            consumers: [0; _],
         }
     }
 
@@ -223,14 +241,15 @@ impl<V: Vector> Group<V> {
 
     /// Gives the round's keystream to the consumers, and frees the lanes of those that are done.
     #[inline(always)]
-    fn hand_out<C: Consumer<V>>(&mut self, consumers: &mut [C]) {
+    fn hand_out<C: Consumer<V, N>, const N: usize>(&mut self, consumers: &mut [C]) {
+        let first_lanes = const { u64::MAX / ((1 << N) - 1) };
         for square in self.keystream.chunks_exact_mut(V::LANES) {
             V::transpose(square);
             let mut busy = self.busy;
-            for lane in self.busy {
-                let consumer = &mut consumers[usize::from(self.streams[lane % 16])];
-                if consumer.consume(square[lane % V::LANES]) {
-                    busy = busy - Selection(1 << lane);
+            for lane in Selection(busy.0 & first_lanes) {
+                let consumer = &mut consumers[usize::from(self.consumers[lane % 16])];
+                if consumer.consume(vectors!(N, |i| square[(lane + i) % V::LANES])) {
+                    busy = busy - Selection::run(lane, N);
                 }
             }
             self.busy = busy;

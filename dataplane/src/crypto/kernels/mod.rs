@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | NEA2 | consecutive blocks of one packet | [`ctr`] |
 //! | NIA2, NIA1 | one block from each of several packets | [`cmac`], [`polynomial`], on [`chain`] |
-//! | NEA1, NEA3, NIA3 | one word from each of many generators | [`snow3g`], [`zuc`], on [`lanes`] |
+//! | NEA1, NEA3, NIA3 | one word from each of many generators | [`stream`], [`correlation`], [`zuc_pair`], on [`lanes`] |
 //!
 //! No kernel branches on a secret or indexes memory by one. Everything is inlined into a call of
 //! [`Vector::enter`], since only there may the compiler use the instructions.
@@ -22,8 +22,10 @@ mod snow3g;
 mod stream;
 pub(super) mod vector;
 mod zuc;
+mod zuc_pair;
 
 use super::engine::Operation;
+use super::suite::Pair;
 use super::{Cipher, Integrity, Job};
 use selection::{Selection, WINDOW};
 use snow3g::Snow3g;
@@ -32,6 +34,19 @@ use zuc::Zuc;
 
 /// The MAC of each job in a window, as a big-endian number.
 type Macs = [u32; WINDOW];
+
+/// Runs a kernel with the vector's instructions, unless no job needs it.
+macro_rules! launch {
+    ($kernel:expr, $jobs:ident, $selection:expr $(, $output:expr)?) => {
+        let selection = $selection;
+        if !selection.is_empty() {
+            V::enter(
+                #[inline(always)]
+                || $kernel($jobs, selection $(, $output)?),
+            );
+        }
+    };
+}
 
 pub(super) fn run<V: Vector>(operation: Operation, jobs: &mut [Job<'_>]) {
     for window in jobs.chunks_mut(WINDOW) {
@@ -47,39 +62,26 @@ fn protect<V: Vector>(jobs: &mut [Job<'_>], groups: &Groups) {
     if !groups.with_mac_field.is_empty() {
         let macs = authenticate::<V>(jobs, groups);
         for index in groups.with_mac_field {
-            if let Some(field) = jobs[index].pdu.last_chunk_mut() {
-                *field = macs[index].to_be_bytes();
-            }
+            jobs[index].set_mac_field(macs[index]);
         }
     }
     cipher::<V>(jobs, groups);
+    launch!(zuc_pair::run::<V, true>, jobs, groups.zuc_pairs);
 }
 
 fn unprotect<V: Vector>(jobs: &mut [Job<'_>], groups: &Groups) {
     cipher::<V>(jobs, groups);
-    jobs.iter_mut().for_each(|job| job.accepted = true);
     let checked = groups.with_mac_field - groups.integrity(Integrity::Nia0);
+    for index in Selection::run(0, jobs.len()) - checked - groups.zuc_pairs {
+        jobs[index].accepted = true;
+    }
     if !checked.is_empty() {
         let macs = authenticate::<V>(jobs, groups);
         for index in checked {
-            // One comparison of whole words takes the same time wherever they differ.
-            let received = jobs[index].pdu.last_chunk().copied();
-            jobs[index].accepted = received.map(u32::from_be_bytes) == Some(macs[index]);
+            jobs[index].accepted = jobs[index].mac_field() == macs[index];
         }
     }
-}
-
-/// Runs a kernel with the vector's instructions, unless no job needs it.
-macro_rules! launch {
-    ($kernel:expr, $jobs:ident, $selection:expr $(, $output:expr)?) => {
-        let selection = $selection;
-        if !selection.is_empty() {
-            V::enter(
-                #[inline(always)]
-                || $kernel($jobs, selection $(, $output)?),
-            );
-        }
-    };
+    launch!(zuc_pair::run::<V, false>, jobs, groups.zuc_pairs);
 }
 
 fn cipher<V: Vector>(jobs: &mut [Job<'_>], groups: &Groups) {
@@ -110,33 +112,48 @@ fn authenticate<V: Vector>(jobs: &[Job<'_>], groups: &Groups) -> Macs {
 }
 
 /// The jobs of a window, by algorithm.
+#[derive(Default)]
 struct Groups {
     ciphers: [Selection; 4],
     integrities: [Selection; 4],
     with_mac_field: Selection,
+    /// NEA3 with NIA3. These are in none of the other groups.
+    zuc_pairs: Selection,
 }
 
 impl Groups {
     #[inline]
     fn of(jobs: &[Job<'_>]) -> Self {
-        let mut groups = Self {
-            ciphers: Default::default(),
-            integrities: Default::default(),
-            with_mac_field: Selection::default(),
-        };
-        // Neighbours mostly agree, so a run at a time is quicker than a job at a time.
-        let mut start = 0;
-        for run in jobs.chunk_by(|a, b| a.pair == b.pair) {
-            let selection = Selection::run(start, run.len());
-            let (cipher, integrity) = (run[0].pair.cipher(), run[0].pair.integrity());
-            groups.ciphers[cipher as usize] |= selection;
-            if let Some(integrity) = integrity {
-                groups.integrities[integrity as usize] |= selection;
-                groups.with_mac_field |= selection;
+        let mut groups = Self::default();
+        let first = jobs[0].pair;
+        if jobs.iter().all(|job| job.pair == first) {
+            groups.add(first, Selection::run(0, jobs.len()));
+        } else {
+            // No branch on a job's algorithms, which the processor could not predict.
+            let mut by_pair = [Selection::default(); Pair::CODES];
+            let mut present = Selection::default();
+            for (index, job) in jobs.iter().enumerate() {
+                by_pair[job.pair.code()] |= Selection::run(index, 1);
+                present |= Selection::run(job.pair.code(), 1);
             }
-            start += run.len();
+            for selection in present.map(|code| by_pair[code]) {
+                groups.add(jobs[selection.0.ilog2() as usize].pair, selection);
+            }
         }
         groups
+    }
+
+    #[inline]
+    fn add(&mut self, pair: Pair, selection: Selection) {
+        match (pair.cipher(), pair.integrity()) {
+            (Cipher::Nea3, Some(Integrity::Nia3)) => self.zuc_pairs |= selection,
+            (cipher, Some(integrity)) => {
+                self.ciphers[cipher as usize] |= selection;
+                self.integrities[integrity as usize] |= selection;
+                self.with_mac_field |= selection;
+            }
+            (cipher, None) => self.ciphers[cipher as usize] |= selection,
+        }
     }
 
     fn cipher(&self, cipher: Cipher) -> Selection {

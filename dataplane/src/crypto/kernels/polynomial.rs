@@ -5,7 +5,7 @@ use bytemuck::cast;
 
 use super::Macs;
 use super::chain::{Batch, Chain, MAX_CHAINS, MAX_MESSAGES};
-use super::lanes::{Consumer, Streams};
+use super::lanes::{Consumer, Seed, Streams};
 use super::selection::Selection;
 use super::snow3g::Snow3g;
 use super::vector::pattern::{
@@ -19,9 +19,8 @@ pub(super) fn mac<V: Vector>(jobs: &[Job<'_>], selection: Selection, macs: &mut 
     let order = selection.longest_first(jobs, -(MAC_LEN as isize));
     let mut streams = Streams::new();
     for &index in order.iter() {
-        let job = &jobs[usize::from(index)];
-        let (key, iv) = (&job.suite.integrity_key, job.nonce.integrity_iv());
-        streams.add(key, iv, size_of::<Secrets>(), Secrets::default());
+        let seed = Seed::for_integrity(&jobs[usize::from(index)]);
+        streams.add([seed], size_of::<Secrets>(), Secrets::default());
     }
     streams.run::<V, Snow3g>();
 
@@ -66,9 +65,9 @@ struct Secrets {
     pad: u32,
 }
 
-impl<V: Vector> Consumer<V> for Secrets {
+impl<V: Vector> Consumer<V, 1> for Secrets {
     #[inline(always)]
-    fn consume(&mut self, keystream: V) -> bool {
+    fn consume(&mut self, [keystream]: [V; 1]) -> bool {
         let words: &[u32] = bytemuck::cast_slice(std::slice::from_ref(&keystream));
         self.points.copy_from_slice(&words[..4]);
         self.pad = words[4];

@@ -90,6 +90,26 @@ pub(super) struct Order {
     len: usize,
 }
 
+impl Order {
+    /// Lends out the jobs one by one, each for as long as all of them.
+    #[inline(always)]
+    pub(super) fn lend<'a, 'b>(
+        &self,
+        jobs: &'a mut [Job<'b>],
+        mut to: impl FnMut(&'a mut Job<'b>),
+    ) {
+        let mut unlent = [const { None }; WINDOW];
+        for (slot, job) in unlent.iter_mut().zip(jobs) {
+            *slot = Some(job);
+        }
+        for &index in self.iter() {
+            if let Some(job) = unlent[usize::from(index) % WINDOW].take() {
+                to(job);
+            }
+        }
+    }
+}
+
 impl Deref for Order {
     type Target = [u8];
 

@@ -2,8 +2,8 @@
 
 use std::mem;
 
-use super::lanes::{Consumer, Generator, Streams};
-use super::selection::{Selection, WINDOW};
+use super::lanes::{Consumer, Generator, Seed, Streams};
+use super::selection::Selection;
 use super::vector::Vector;
 use super::vector::pattern::REVERSE_WORD_BYTES;
 use crate::buffer::prefetch;
@@ -11,39 +11,41 @@ use crate::crypto::Job;
 
 #[inline(always)]
 pub(super) fn apply<V: Vector, G: Generator>(jobs: &mut [Job<'_>], selection: Selection) {
-    let order = selection.longest_first(jobs, 0);
-    // Each job is taken out of here once, which is how it can be borrowed out of turn.
-    let mut waiting = [const { None }; WINDOW];
-    for (slot, job) in waiting.iter_mut().zip(jobs) {
-        *slot = Some(job);
-    }
     let mut streams = Streams::new();
-    for &index in order.iter() {
-        if let Some(job) = waiting[usize::from(index) % WINDOW].take() {
-            let (key, iv) = (&job.suite.cipher_key, job.nonce.cipher_iv());
+    selection.longest_first(jobs, 0).lend(
+        jobs,
+        #[inline(always)]
+        |job| {
+            let seed = Seed::for_cipher(job);
             let body = job.body();
             prefetch(body.as_ptr());
-            streams.add(key, iv, body.len(), Rest(body));
-        }
-    }
+            streams.add([seed], body.len(), Rest(body));
+        },
+    );
     streams.run::<V, G>();
 }
 
 /// What is still to be ciphered.
 struct Rest<'a>(&'a mut [u8]);
 
-impl<V: Vector> Consumer<V> for Rest<'_> {
+impl<V: Vector> Consumer<V, 1> for Rest<'_> {
     #[inline(always)]
-    fn consume(&mut self, keystream: V) -> bool {
-        let keystream = keystream.shuffle(REVERSE_WORD_BYTES);
-        if self.0.len() <= V::BYTES {
-            keystream.xor_into(self.0);
-            return true;
-        }
-        let (bytes, rest) = mem::take(&mut self.0).split_at_mut(V::BYTES);
-        (V::load(bytes) ^ keystream).store(bytes);
-        prefetch(rest.as_ptr().wrapping_add(63));
-        self.0 = rest;
-        false
+    fn consume(&mut self, [keystream]: [V; 1]) -> bool {
+        self.0 = cipher_start(mem::take(&mut self.0), keystream);
+        self.0.is_empty()
     }
+}
+
+/// Ciphers as much of `bytes` as one vector of keystream covers, and gives the rest.
+#[inline(always)]
+pub(super) fn cipher_start<V: Vector>(bytes: &mut [u8], keystream: V) -> &mut [u8] {
+    let keystream = keystream.shuffle(REVERSE_WORD_BYTES);
+    if bytes.len() <= V::BYTES {
+        keystream.xor_into(bytes);
+        return &mut [];
+    }
+    let (start, rest) = bytes.split_at_mut(V::BYTES);
+    (V::load(start) ^ keystream).store(start);
+    prefetch(rest.as_ptr().wrapping_add(63));
+    rest
 }
