@@ -12,6 +12,8 @@
 pub mod buffer;
 pub mod crypto;
 mod drop_reason;
+#[cfg(target_os = "linux")]
+pub mod io;
 pub mod pdcp;
 pub mod pipeline;
 pub mod runtime;

@@ -8,6 +8,7 @@ use upsec_control::policy::{CorePolicy, NodePolicy, WeekTime};
 use upsec_control::{nas, slice};
 
 use crate::files::TomlFile;
+use crate::live::LiveConfig;
 
 /// A configuration that shows every key, with comments.
 pub const SAMPLE: &str = include_str!("sample.toml");
@@ -25,6 +26,7 @@ pub struct Config {
     pub neighbours: Vec<NodePolicy>,
     pub nas: nas::Settings,
     pub slices: Option<slice::Settings>,
+    pub live: Option<LiveConfig>,
 }
 
 impl Config {

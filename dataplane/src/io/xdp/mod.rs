@@ -1,0 +1,226 @@
+//! AF_XDP: GTP-U between the driver and the workers, past the kernel's stack.
+
+mod frame;
+mod neighbours;
+mod netlink;
+mod program;
+mod ring;
+mod socket;
+
+use std::io;
+use std::net::SocketAddr;
+use std::os::fd::AsFd;
+use std::sync::Arc;
+use std::task::Waker;
+use std::time::{Duration, Instant};
+
+use self::neighbours::Neighbours;
+use self::netlink::{Link, Netlink};
+use self::program::Redirect;
+use self::socket::{FRAME_LEN, XdpSocket};
+use super::sys::context;
+use super::{UdpConfig, UdpIo};
+use crate::buffer::{Packet, Pool};
+use crate::pipeline::Port;
+use crate::runtime::Io;
+use crate::{DropReason, Drops};
+
+const PORTS: [Port; 2] = [Port::Upper, Port::Lower];
+
+/// A worker's frames. Up to half are in its rings.
+const FRAMES: usize = 16_384;
+
+/// While the rings are busy, a port's UDP socket is read once in so many bursts.
+const BURSTS_PER_KERNEL_READ: u32 = 16;
+
+/// One worker's AF_XDP sockets, on the queue of its own number.
+///
+/// Only plain GTP-U to the two ports' addresses is taken from the kernel. The worker's [`UdpIo`]
+/// carries the rest of its traffic: fragments, jumbo frames, what arrives on other queues, and
+/// packets for a next hop that the kernel has yet to resolve.
+///
+/// It needs Linux 5.10, and `CAP_NET_ADMIN`, `CAP_NET_RAW`, `CAP_BPF` and `CAP_IPC_LOCK`. The
+/// interfaces are left as they were when the last one is dropped, or the process dies.
+///
+/// ```no_run
+/// use upsec_dataplane::io::{UdpConfig, XdpIo};
+///
+/// let config = UdpConfig::new("192.0.2.1:2152".parse()?, "198.51.100.1:2152".parse()?);
+/// let ios = XdpIo::bind(&config, "eth0", "eth1")?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug)]
+pub struct XdpIo {
+    /// One for each port, or one that both share.
+    devices: Vec<Device>,
+    kernel: UdpIo,
+    pool: Pool,
+    /// By port: packets that were found while receiving for the other.
+    arrived: [Vec<Packet>; 2],
+    bursts: [u32; 2],
+    drops: Drops,
+    /// Scratch space.
+    batch: Vec<Packet>,
+    for_kernel: Vec<Packet>,
+}
+
+#[derive(Debug)]
+struct Device {
+    socket: XdpSocket,
+    link: Link,
+    neighbours: Neighbours,
+    _attached: Arc<Redirect>,
+}
+
+impl XdpIo {
+    /// The sockets of each worker, on the interfaces that have the ports' addresses. Those may be
+    /// one and the same, and need a queue for each worker.
+    pub fn bind(config: &UdpConfig, upper: &str, lower: &str) -> io::Result<Vec<Self>> {
+        let mut ios = Vec::new();
+        for kernel in UdpIo::bind(config)? {
+            ios.push(Self {
+                devices: Vec::new(),
+                kernel,
+                pool: Pool::with_frame_len(FRAMES, FRAME_LEN)?,
+                arrived: Default::default(),
+                bursts: [0; 2],
+                drops: Drops::default(),
+                batch: Vec::new(),
+                for_kernel: Vec::new(),
+            });
+        }
+        let addresses = PORTS.map(|port| ios[0].address(port));
+        let interfaces: &[(_, &[_])] = match upper == lower {
+            true => &[(upper, &addresses)],
+            false => &[(upper, &addresses[..1]), (lower, &addresses[1..])],
+        };
+        for (name, addresses) in interfaces {
+            let failed = context(format!("cannot use AF_XDP on {name}"));
+            Self::attach(&mut ios, name, addresses).map_err(failed)?;
+        }
+        Ok(ios)
+    }
+
+    /// The address at which a port listens.
+    pub fn address(&self, port: Port) -> SocketAddr {
+        self.kernel.address(port)
+    }
+
+    fn attach(ios: &mut [Self], name: &str, addresses: &[SocketAddr]) -> io::Result<()> {
+        if addresses.iter().any(|it| it.ip().is_unspecified()) {
+            let problem = "give the port the interface's own address";
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, problem));
+        }
+        let link = Netlink::open()?.link(name)?;
+        let redirect = Arc::new(Redirect::attach(link.index, addresses, ios.len())?);
+        for (queue, io) in (0..).zip(ios) {
+            let sibling = io.devices.first().map(|device| &device.socket);
+            let socket = XdpSocket::bind(&io.pool, sibling, link.index, queue)?;
+            redirect.serve(queue, &socket)?;
+            io.devices.push(Device {
+                socket,
+                link,
+                neighbours: Neighbours::new(link.index)?,
+                _attached: Arc::clone(&redirect),
+            });
+        }
+        Ok(())
+    }
+
+    fn device_of(&self, port: Port) -> usize {
+        port as usize % self.devices.len()
+    }
+
+    /// Moves a burst from a device's ring to `arrived`, without the frames' headers.
+    fn unload(&mut self, device: usize) {
+        self.devices[device].socket.receive(&mut self.batch);
+        for mut packet in self.batch.drain(..) {
+            match frame::strip(&mut packet) {
+                Some(to) if to == self.kernel.address(Port::Upper) => {
+                    self.arrived[Port::Upper as usize].push(packet);
+                }
+                Some(_) => self.arrived[Port::Lower as usize].push(packet),
+                None => self.drops.record(DropReason::Malformed, 1),
+            }
+        }
+    }
+}
+
+impl Io for XdpIo {
+    fn receive(&mut self, port: Port, burst: &mut Vec<Packet>) -> io::Result<()> {
+        self.unload(self.device_of(port));
+        burst.append(&mut self.arrived[port as usize]);
+        let bursts = &mut self.bursts[port as usize];
+        *bursts = bursts.wrapping_add(1);
+        if burst.is_empty() || bursts.is_multiple_of(BURSTS_PER_KERNEL_READ) {
+            return self.kernel.receive(port, burst);
+        }
+        self.kernel.steering.exchange(port, burst);
+        Ok(())
+    }
+
+    fn send(&mut self, port: Port, packets: &mut Vec<Packet>) -> io::Result<()> {
+        let (source, device, now) = (self.address(port), self.device_of(port), Instant::now());
+        let Device {
+            socket,
+            link,
+            neighbours,
+            ..
+        } = &mut self.devices[device];
+        // One path is emptied before the other is used, which keeps the order.
+        let mut flush = |socket: &mut XdpSocket, waiting: &mut Vec<_>, refused: &mut Vec<_>| {
+            socket.flush();
+            let result = self.kernel.send(port, waiting);
+            refused.append(waiting);
+            result
+        };
+        self.batch.append(packets);
+        for packet in self.batch.drain(..) {
+            let fits = frame::ip_len(source, &packet) <= link.mtu.min(socket::MAX_IP_LEN)
+                && packet.peer().is_ipv4() == source.is_ipv4();
+            let Some(next_hop) = neighbours.find(packet.peer().ip(), now).filter(|_| fits) else {
+                self.for_kernel.push(packet);
+                continue;
+            };
+            if !self.for_kernel.is_empty() {
+                flush(socket, &mut self.for_kernel, packets)?;
+            }
+            let wrap = |packet: &mut _| frame::wrap(packet, source, link.address, next_hop);
+            packets.extend(socket.enqueue(packet, wrap).err());
+        }
+        flush(socket, &mut self.for_kernel, packets)
+    }
+
+    fn lower_room(&mut self) -> usize {
+        let device = self.device_of(Port::Lower);
+        let room = self.devices[device].socket.room();
+        room.min(self.kernel.lower_room())
+    }
+
+    fn wait(&mut self, timeout: Option<Duration>) -> io::Result<()> {
+        /// How soon frames are offered again to a driver that was busy.
+        const RETRY: Duration = Duration::from_micros(200);
+
+        if self.arrived.iter().any(|packets| !packets.is_empty()) {
+            return Ok(());
+        }
+        self.devices.iter_mut().for_each(|it| it.socket.flush());
+        let is_sending = self.devices.iter().any(|it| it.socket.is_sending());
+        let timeout = timeout.into_iter().chain(is_sending.then_some(RETRY)).min();
+        let sockets = self.devices.iter().map(|device| device.socket.as_fd());
+        self.kernel.wait_with(sockets, timeout)
+    }
+
+    fn waker(&self) -> Waker {
+        self.kernel.waker()
+    }
+
+    fn dropped(&self) -> Drops {
+        let mut drops = self.kernel.dropped();
+        drops += self.drops;
+        for device in &self.devices {
+            drops.record(DropReason::Overload, device.socket.overflowed());
+        }
+        drops
+    }
+}

@@ -1,0 +1,262 @@
+//! The `[live]` section, which the node, the UE and the UPF all read.
+
+use std::collections::HashSet;
+use std::fmt;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::num::{NonZeroU8, NonZeroU32};
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
+use upsec_control::keys::Cell;
+use upsec_control::policy::NodePolicy;
+use upsec_control::ran::{NodeConfig, OnAlarm};
+use upsec_dataplane::crypto::{Cipher, Integrity};
+use upsec_dataplane::pdcp::{Config, Rat, Threshold};
+use upsec_dataplane::pipeline::UeId;
+use upsec_dataplane::wire::Teid;
+
+use super::request::{Endpoint, NewSession, Radio};
+use crate::files::{Hex, Parsed};
+
+#[derive(Debug, Deserialize)]
+#[serde(remote = "Self", deny_unknown_fields)]
+pub struct LiveConfig {
+    pub(super) n3: Endpoint,
+    pub(super) f1u: Endpoint,
+    pub(super) upf: Option<Endpoint>,
+    pub(super) du: Option<Endpoint>,
+    #[serde(default = "default_control")]
+    pub(super) control: PathBuf,
+    #[serde(default = "default_metrics", deserialize_with = "address_or_off")]
+    pub(super) metrics: Option<SocketAddr>,
+    workers: Option<NonZeroU8>,
+    pub(super) cores: Option<Vec<usize>>,
+    #[serde(default)]
+    pub(super) busy_poll: bool,
+    #[serde(default = "yes")]
+    pub(super) offload: bool,
+    pub(super) xdp: Option<Interfaces>,
+    #[serde(default = "yes")]
+    pub(super) acknowledge: bool,
+    cell: Option<CellConfig>,
+    /// In seconds.
+    key_lifetime: Option<NonZeroU32>,
+    integrity_alarm: Option<Alarm>,
+    #[serde(default)]
+    lab_keys: bool,
+    #[serde(default)]
+    pub(super) data_network: Device,
+    #[serde(default, rename = "ue")]
+    pub(super) ues: Vec<UeConfig>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Interfaces {
+    pub(super) n3: String,
+    pub(super) f1u: String,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct CellConfig {
+    pci: u16,
+    arfcn: Option<u32>,
+    earfcn: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Alarm {
+    failures: NonZeroU32,
+    seconds: NonZeroU32,
+    action: Option<Parsed<Reaction>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Reaction(OnAlarm);
+
+/// A UE that `upsec ue` can play and `upsec upf` serves.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct UeConfig {
+    id: u32,
+    pub(super) key: Option<Hex<32>>,
+    #[serde(default)]
+    pub(super) rat: Radio,
+    pub(super) ciphers: Option<Vec<Parsed<Cipher>>>,
+    pub(super) integrity: Option<Vec<Parsed<Integrity>>>,
+    #[serde(default)]
+    pub(super) tun: Device,
+    #[serde(default)]
+    pub(super) session: NewSession,
+}
+
+/// A TUN device.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Device {
+    pub(super) name: Option<String>,
+    pub(super) addresses: Vec<Parsed<Prefixed>>,
+    pub(super) mtu: Option<u16>,
+}
+
+/// An interface's address with the length of its network's prefix.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Prefixed {
+    pub(super) address: IpAddr,
+    len: u8,
+}
+
+impl LiveConfig {
+    pub(super) fn workers(&self) -> usize {
+        let cores = self.cores.as_ref().map_or(1, |cores| cores.len().max(1));
+        self.workers.map_or(cores, |workers| workers.get().into())
+    }
+
+    /// The settings of the node's control side.
+    pub(super) fn node(&self, policy: NodePolicy) -> anyhow::Result<NodeConfig> {
+        // Every session names its DU, so the default is never used.
+        let mut node = NodeConfig::new(policy).with_f1u(self.f1u.0, self.f1u.0);
+        if let Some(CellConfig { pci, arfcn, earfcn }) = self.cell {
+            let nr = arfcn.map(|it| Cell::nr(pci, it));
+            for cell in nr.into_iter().chain(earfcn.map(|it| Cell::lte(pci, it))) {
+                node = node.with_cell(cell?);
+            }
+        }
+        if let Some(seconds) = self.key_lifetime {
+            node = node.with_key_lifetime(Duration::from_secs(seconds.get().into()));
+        }
+        if let Some(Parsed(Reaction(reaction))) = self.integrity_alarm.and_then(|it| it.action) {
+            node = node.with_alarm(reaction);
+        }
+        Ok(node)
+    }
+
+    /// The PDCP of a bearer whose session says nothing else.
+    pub(super) fn pdcp(&self, rat: Rat) -> Config {
+        let config = Config::drb(rat, 1);
+        let Some(alarm) = self.integrity_alarm else {
+            return config;
+        };
+        config.with_integrity_threshold(Threshold::InTime {
+            failures: alarm.failures.get(),
+            time: Duration::from_secs(alarm.seconds.get().into()),
+        })
+    }
+
+    fn check(&self) -> anyhow::Result<()> {
+        use anyhow::ensure;
+
+        let (n3, f1u) = (self.n3.0, self.f1u.0);
+        ensure!(
+            n3 != f1u || n3.port() == 0,
+            "n3 and f1u need different addresses or ports"
+        );
+        self.upf
+            .map(|upf| upf.reached_from(n3, "upf"))
+            .transpose()?;
+        self.du.map(|du| du.reached_from(f1u, "du")).transpose()?;
+        let cell_is_whole = self.cell.is_none_or(|it| it.arfcn.or(it.earfcn).is_some());
+        ensure!(cell_is_whole, "cell needs arfcn for NR or earfcn for LTE");
+        self.node(NodePolicy::default()).map(drop)?;
+        self.pdcp(Rat::Nr)
+            .check(&upsec_dataplane::crypto::Suite::null())?;
+        let (mut ids, mut addresses) = (HashSet::new(), HashSet::new());
+        for ue in &self.ues {
+            let (id, max) = (ue.id(), UeId::MAX_IN_TEID);
+            ensure!(
+                (1..=max).contains(&id.0),
+                "a UE's id is 1 to {max}, and not {}",
+                id.0
+            );
+            ensure!(ids.insert(id), "{id} is given twice");
+            for Parsed(Prefixed { address, .. }) in &ue.tun.addresses {
+                ensure!(
+                    addresses.insert(address),
+                    "the address {address} is given twice"
+                );
+            }
+            ensure!(
+                ue.key.is_none() || self.lab_keys,
+                "{id} has its key in this file, and would repeat its keystream after a restart: \
+                 remove the key, or in a lab set lab_keys = true"
+            );
+        }
+        Ok(())
+    }
+}
+
+impl<'de> Deserialize<'de> for LiveConfig {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let config = Self::deserialize(deserializer)?;
+        config.check().map_err(D::Error::custom)?;
+        Ok(config)
+    }
+}
+
+impl UeConfig {
+    pub(super) fn id(&self) -> UeId {
+        UeId(self.id)
+    }
+
+    /// The node's N3 TEID for a UE's first session.
+    pub(super) fn downlink_teid(&self) -> Teid {
+        self.id().teid(1)
+    }
+}
+
+impl FromStr for Reaction {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.to_ascii_lowercase().as_str() {
+            "report" => Ok(Self(OnAlarm::Report)),
+            "rekey" => Ok(Self(OnAlarm::Rekey)),
+            "release" => Ok(Self(OnAlarm::Release)),
+            _ => Err("use one of report, rekey, release"),
+        }
+    }
+}
+
+impl FromStr for Prefixed {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let parse = |(address, len): (&str, &str)| {
+            let (address, len): (IpAddr, _) = (address.parse().ok()?, len.parse().ok()?);
+            (len <= if address.is_ipv4() { 32 } else { 128 }).then_some(Self { address, len })
+        };
+        let parsed = text.trim().split_once('/').and_then(parse);
+        parsed.ok_or("use an address with the length of its prefix, as 10.45.0.2/24")
+    }
+}
+
+impl fmt::Display for Prefixed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.address, self.len)
+    }
+}
+
+fn default_control() -> PathBuf {
+    "upsec.sock".into()
+}
+
+fn default_metrics() -> Option<SocketAddr> {
+    Some((Ipv4Addr::LOCALHOST, 9152).into())
+}
+
+fn address_or_off<'de, D: Deserializer<'de>>(from: D) -> Result<Option<SocketAddr>, D::Error> {
+    let allowed = || D::Error::custom(r#"use an address and port, as "127.0.0.1:9152", or "off""#);
+    match String::deserialize(from).map_err(|_| allowed())?.trim() {
+        text if text.eq_ignore_ascii_case("off") => Ok(None),
+        text => text.parse().map(Some).map_err(|_| allowed()),
+    }
+}
+
+fn yes() -> bool {
+    true
+}

@@ -1,0 +1,142 @@
+//! Prometheus's text format. Every label's value is a name of our own, never a user's text.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+
+use upsec_control::policy::{Decision, Reason, Service};
+use upsec_dataplane::DropReason;
+use upsec_dataplane::runtime::RuntimeError;
+
+use super::station::Station;
+
+/// What the control side has done.
+#[derive(Default)]
+pub(super) struct Tally {
+    accepted: u64,
+    refused: u64,
+    findings: BTreeMap<(Service, Reason), u64>,
+    pub(super) key_changes: u64,
+}
+
+impl Tally {
+    pub(super) fn record(&mut self, decision: &Decision) {
+        match decision.outcome {
+            Ok(_) => self.accepted += 1,
+            Err(_) => self.refused += 1,
+        }
+        for finding in decision.findings() {
+            *self
+                .findings
+                .entry((finding.service, finding.reason))
+                .or_default() += 1;
+        }
+    }
+}
+
+pub(super) fn render(station: &Station) -> Result<String, RuntimeError> {
+    let mut page = Page::default();
+    add_traffic(&mut page, station)?;
+    add_control(&mut page, station);
+    Ok(page.text)
+}
+
+fn add_traffic(page: &mut Page, station: &Station) -> Result<(), RuntimeError> {
+    let all = station.runtime.counters()?;
+    for (name, help, value) in [
+        (
+            "received_packets_total",
+            "Packets that arrived on N3 or F1-U",
+            all.received,
+        ),
+        (
+            "generated_packets_total",
+            "Replies, reports and retransmissions",
+            all.generated,
+        ),
+        (
+            "sent_packets_total",
+            "Packets that left on N3 or F1-U",
+            all.sent,
+        ),
+        (
+            "consumed_packets_total",
+            "Echoes, reports and end markers",
+            all.consumed,
+        ),
+        ("held_packets", "Packets that wait in a bearer", all.held),
+    ] {
+        page.family(name, help).value(value);
+    }
+    page.family("dropped_packets_total", "Packets that were thrown away");
+    for &reason in DropReason::ALL {
+        page.sample(&[("reason", reason.name())], all.dropped[reason]);
+    }
+    page.family("integrity_failures_total", "PDUs whose MAC-I did not match")
+        .value(all.dropped[DropReason::Integrity]);
+    page.family("user_packets_total", "SDUs that were forwarded")
+        .sample(&[("direction", "downlink")], all.transmitted.packets)
+        .sample(&[("direction", "uplink")], all.delivered.packets);
+    page.family("user_bytes_total", "Bytes of the SDUs that were forwarded")
+        .sample(&[("direction", "downlink")], all.transmitted.bytes)
+        .sample(&[("direction", "uplink")], all.delivered.bytes);
+    page.family(
+        "worker_busy_ratio",
+        "The share of its time that a worker spends on packets",
+    );
+    for (worker, share) in station.runtime.busy_shares().into_iter().enumerate() {
+        page.sample(&[("worker", &worker.to_string())], share);
+    }
+    Ok(())
+}
+
+fn add_control(page: &mut Page, Station { node, tally, .. }: &Station) {
+    let sessions: usize = node.ues().map(|ue| ue.sessions().len()).sum();
+    page.family("load_ratio", "The load by which the policy decides")
+        .value(node.admission().state().load);
+    page.family("ues", "UEs").value(node.ues().len());
+    page.family("sessions", "Sessions").value(sessions);
+    page.family("key_changes_total", "Changes of key under a session")
+        .value(tally.key_changes);
+    page.family("decisions_total", "Sessions that were decided on")
+        .sample(&[("outcome", "accepted")], tally.accepted)
+        .sample(&[("outcome", "refused")], tally.refused);
+    page.family("findings_total", "Why a protection was on or off");
+    for ((service, reason), count) in &tally.findings {
+        page.sample(
+            &[("service", service.name()), ("reason", reason.name())],
+            count,
+        );
+    }
+}
+
+#[derive(Default)]
+struct Page {
+    text: String,
+    family: &'static str,
+}
+
+impl Page {
+    fn family(&mut self, name: &'static str, help: &str) -> &mut Self {
+        let kind = if name.ends_with("_total") {
+            "counter"
+        } else {
+            "gauge"
+        };
+        self.text += &format!("# HELP upsec_{name} {help}.\n# TYPE upsec_{name} {kind}\n");
+        self.family = name;
+        self
+    }
+
+    fn value(&mut self, value: impl Display) {
+        self.text += &format!("upsec_{} {value}\n", self.family);
+    }
+
+    fn sample(&mut self, labels: &[(&str, &str)], value: impl Display) -> &mut Self {
+        let labels = labels
+            .iter()
+            .map(|(name, text)| format!("{name}=\"{text}\""));
+        let labels = Vec::from_iter(labels).join(",");
+        self.text += &format!("upsec_{}{{{labels}}} {value}\n", self.family);
+        self
+    }
+}

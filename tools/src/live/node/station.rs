@@ -1,0 +1,259 @@
+//! The control side and the workers, kept in step.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use serde_json::json;
+use socket2::Socket;
+use upsec_control::keys::NodeKey;
+use upsec_control::policy::{Costs, Decision};
+use upsec_control::ran::{Action, Error, Node};
+use upsec_dataplane::crypto::{Backend, Engine};
+use upsec_dataplane::pipeline::{Command, UeId};
+use upsec_dataplane::runtime::{Runtime, RuntimeError};
+
+use super::events::{self, Followers};
+use super::metrics::Tally;
+use super::{Site, views};
+use crate::config::Config;
+use crate::files::Hex;
+use crate::live::config::LiveConfig;
+use crate::live::http::{Rejection, Status};
+use crate::live::request::{NewSession, NewUe, Radio};
+use crate::live::rrc;
+use crate::live::totals::Totals;
+
+/// Until the next reading of the load, new sessions count with their expected cost.
+const LOAD_PERIOD: Duration = Duration::from_millis(500);
+
+/// How long PDUs in flight get to arrive before a key changes.
+const FLIGHT_TIME: Duration = Duration::from_millis(2);
+
+pub(super) struct Station {
+    pub(super) site: Site,
+    pub(super) node: Node,
+    pub(super) runtime: Runtime,
+    pub(super) followers: Followers,
+    pub(super) tally: Tally,
+    /// To the UEs that `upsec ue` plays.
+    links: BTreeMap<UeId, rrc::NodeEnd>,
+    config: Config,
+    live: LiveConfig,
+    started: Instant,
+    load_read: Instant,
+}
+
+impl Station {
+    pub(super) fn new(
+        config: Config,
+        live: LiveConfig,
+        site: Site,
+        runtime: Runtime,
+        backend: Backend,
+    ) -> anyhow::Result<Self> {
+        let mut node = Node::new(live.node(config.node.clone())?);
+        let admission = node.admission_mut();
+        admission.set_costs(Costs::measure(
+            &mut Engine::new(backend)?,
+            runtime.workers(),
+        ));
+        admission.set_time(config.time_now());
+        Ok(Self {
+            site,
+            node,
+            runtime,
+            followers: Followers::default(),
+            tally: Tally::default(),
+            links: BTreeMap::new(),
+            config,
+            live,
+            started: Instant::now(),
+            load_read: Instant::now(),
+        })
+    }
+
+    pub(super) fn add_ue(&mut self, request: &NewUe) -> Result<(), Rejection> {
+        let ue = UeId(request.id);
+        self.node
+            .add_ue(ue, request.key(), request.capabilities())?;
+        self.followers.tell("ue_added", json!({ "ue": ue.0 }));
+        Ok(())
+    }
+
+    pub(super) fn link(&mut self, ue: UeId, connection: &Socket) -> Result<(), Rejection> {
+        if !self.node.ue(ue)?.sessions().is_empty() || self.links.contains_key(&ue) {
+            return Err(Status::CONFLICT.because(format!("{ue} is connected already")));
+        }
+        let link = rrc::NodeEnd::accept(connection).map_err(|it| Status::FAILED.because(it))?;
+        self.links.insert(ue, link);
+        Ok(())
+    }
+
+    pub(super) fn set_up_session(
+        &mut self,
+        ue: UeId,
+        request: &NewSession,
+    ) -> Result<Decision, Rejection> {
+        let radio = Radio::of(self.node.ue(ue)?.system());
+        let state = self.node.admission().state();
+        let setup = request.complete((ue, radio), (&self.config, &self.live), state);
+        let setup = setup.map_err(|error| Status::BAD_REQUEST.because(error))?;
+        self.run(|node, actions| node.set_up_session(ue, &setup, actions))
+    }
+
+    pub(super) fn release_session(&mut self, ue: UeId, session: u8) -> Result<(), Rejection> {
+        self.run(|node, actions| node.release_session(ue, session, actions))
+    }
+
+    /// Derives the next key from the present one, or from a new one of the core's.
+    pub(super) fn rekey(&mut self, ue: UeId, key: Option<&Hex<32>>) -> Result<(), Rejection> {
+        let Some(key) = key else {
+            return self.run(|node, actions| node.rekey(ue, actions));
+        };
+        if self.links.contains_key(&ue) {
+            return Err(Status::CONFLICT.because("`upsec ue` cannot know that key: give none"));
+        }
+        let key = NodeKey::new(self.node.ue(ue)?.system(), key.0);
+        self.run(|node, actions| node.replace_key(ue, key, actions))
+    }
+
+    pub(super) fn release_ue(&mut self, ue: UeId) -> Result<(), Rejection> {
+        // The end of its link tells the UE.
+        self.links.remove(&ue);
+        self.run(|node, actions| node.release_ue(ue, actions))
+    }
+
+    /// Attends to the workers' events, their load and the clock. Fails if a worker has.
+    pub(super) fn tick(&mut self) -> Result<(), RuntimeError> {
+        let mut actions = Vec::new();
+        while let Some(event) = self.runtime.next_event(Duration::ZERO)? {
+            if let Some((name, details)) = events::describe(&event) {
+                self.followers.tell(name, details);
+            }
+            self.node.handle_event(&event, &mut actions);
+        }
+        self.node
+            .handle_timeout(self.started.elapsed(), &mut actions);
+        let closed = self.links.extract_if(.., |_, link| link.is_closed());
+        for (ue, _) in closed {
+            // It fails only for a UE that is gone already.
+            let _ = self.node.release_ue(ue, &mut actions);
+        }
+        if let Err(error) = self.carry_out(actions) {
+            tracing::warn!("{error}");
+        }
+        if self.load_read.elapsed() >= LOAD_PERIOD {
+            self.read_load();
+        }
+        Ok(())
+    }
+
+    /// Lets the workers finish what has reached them.
+    pub(super) fn stop(self) -> anyhow::Result<Totals> {
+        Ok(self.runtime.stop()?.into())
+    }
+
+    fn read_load(&mut self) {
+        let shares = self.runtime.busy_shares();
+        let mean = shares.iter().sum::<f64>() / shares.len() as f64;
+        let admission = self.node.admission_mut();
+        // A mean that only approaches 1 would never count as full.
+        admission.set_load((mean * 100.0).round() / 100.0);
+        admission.set_time(self.config.time_now());
+        self.load_read = Instant::now();
+    }
+
+    fn run<T>(
+        &mut self,
+        procedure: impl FnOnce(&mut Node, &mut Vec<Action>) -> Result<T, Error>,
+    ) -> Result<T, Rejection> {
+        let mut actions = Vec::new();
+        let result = procedure(&mut self.node, &mut actions)?;
+        self.carry_out(actions)?;
+        Ok(result)
+    }
+
+    /// A UE for which a step fails is released, since its two ends may no longer agree.
+    fn carry_out(&mut self, actions: Vec<Action>) -> Result<(), Rejection> {
+        let (mut failed, mut rekeyed) = (BTreeMap::new(), BTreeSet::new());
+        for action in actions {
+            let (ue, done) = match action {
+                Action::Apply(command) if !failed.contains_key(&command.ue()) => {
+                    if let Command::Rekey { .. } | Command::Reestablish { .. } = command {
+                        rekeyed.insert(command.ue());
+                    }
+                    (command.ue(), self.apply(command))
+                }
+                Action::Reconfigure(order) => {
+                    let sent = self
+                        .links
+                        .get_mut(&order.ue())
+                        .map(|link| link.send(&order));
+                    let sent = sent.unwrap_or(Ok(()));
+                    (order.ue(), sent.map_err(|_| "it does not answer".into()))
+                }
+                Action::Flush(ue) if self.links.contains_key(&ue) => {
+                    thread::sleep(FLIGHT_TIME);
+                    continue;
+                }
+                Action::Decided {
+                    ue,
+                    session,
+                    decision,
+                } => {
+                    self.tally.record(&decision);
+                    let ids = json!({ "ue": ue.0, "session": session });
+                    self.followers
+                        .tell("decision", views::merged(ids, json!(decision)));
+                    continue;
+                }
+                _ => continue,
+            };
+            if let Err(cause) = done {
+                self.links.remove(&ue);
+                failed.insert(ue, cause);
+            }
+        }
+        for ue in rekeyed.iter().filter(|ue| !failed.contains_key(ue)) {
+            self.tally.key_changes += 1;
+            self.followers.tell("rekeyed", json!({ "ue": ue.0 }));
+        }
+        for &ue in failed.keys() {
+            let _ = self.node.release_ue(ue, &mut Vec::new());
+            let _ = self.apply(Command::ReleaseUe(ue));
+        }
+        match failed.first_key_value() {
+            Some((ue, cause)) => Err(Status::FAILED.because(format!("{ue} is released: {cause}"))),
+            None => Ok(()),
+        }
+    }
+
+    fn apply(&mut self, command: Command) -> Result<(), String> {
+        if let Command::ReleaseUe(ue) = command {
+            self.links.remove(&ue);
+            self.followers.tell("ue_released", json!({ "ue": ue.0 }));
+        }
+        self.runtime
+            .apply(command)
+            .map_err(|error| error.to_string())
+    }
+}
+
+impl From<Error> for Rejection {
+    fn from(error: Error) -> Self {
+        let status = match error {
+            Error::UnknownUe(_) | Error::UnknownSession(..) => Status::NOT_FOUND,
+            Error::UeExists(_) | Error::SessionExists(..) | Error::KeyReused => Status::CONFLICT,
+            Error::TooManyUes(_) | Error::TooManyDrbs(_) => Status::CONFLICT,
+            _ => Status::BAD_REQUEST,
+        };
+        status.because(error)
+    }
+}
+
+impl From<RuntimeError> for Rejection {
+    fn from(error: RuntimeError) -> Self {
+        Status::FAILED.because(error)
+    }
+}

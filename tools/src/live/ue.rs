@@ -1,0 +1,190 @@
+//! The far end of F1-U: a DU and one UE, whose packets come from a TUN device and go to it.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::fd::AsFd;
+use std::task::Waker;
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use upsec_control::ran::{Action, Node, Reconfiguration, Ue};
+use upsec_dataplane::buffer::Packet;
+use upsec_dataplane::crypto::{Backend, Direction};
+use upsec_dataplane::io::{Doorbell, UdpPort};
+use upsec_dataplane::pipeline::{PipelineConfig, Port, Side};
+use upsec_dataplane::runtime::{Io, Runtime, RuntimeConfig};
+use upsec_dataplane::wire::gtpu::{Header, Message, MessageType};
+use upsec_dataplane::{DropReason, Drops};
+
+use super::config::{LiveConfig, UeConfig};
+use super::request::NewUe;
+use super::totals::Totals;
+use super::tun::{self, Tun};
+use super::{Shutdown, TICK, http, rrc};
+use crate::config::Config;
+use crate::files::Hex;
+use crate::terminal;
+
+/// Plays the file's UE `id`, or its first, until a signal comes.
+pub fn run(
+    config: &Config,
+    live: &LiveConfig,
+    id: Option<u32>,
+    backend: Backend,
+) -> anyhow::Result<Totals> {
+    let shutdown = Shutdown::on_signals()?;
+    let mut ues = live.ues.iter();
+    let Some(ue) = ues.find(|ue| id.is_none_or(|id| id == ue.id().0)) else {
+        let which = id.map_or(String::new(), |id| format!(" with id {id}"));
+        bail!("the configuration has no [[live.ue]]{which}");
+    };
+    let io = TunIo::open(live, ue)?;
+    let (address, device) = (io.f1u.address(), io.tun.name().to_owned());
+    let pipeline = PipelineConfig::new(Side::Ue)
+        .with_backend(backend)
+        .with_address(Port::Lower, address);
+    // The node may be on this machine, and needs its cores more.
+    let runtime = Runtime::start(RuntimeConfig::new(pipeline).with_cores([]), [io])?;
+
+    let request = NewUe::of(ue, ue.key.clone().map_or_else(fresh_key, Ok)?);
+    let mut stratum = Ue::with_node_key(ue.id(), request.key());
+    let mut obey = |order: &Reconfiguration| {
+        let mut commands = Vec::new();
+        let done = stratum.reconfigure(order, &mut commands);
+        runtime.apply_all(commands)?;
+        terminal::note(format_args!("{} on {device}: {order}", ue.id()));
+        anyhow::Ok(done?)
+    };
+    let mut link = match ue.key {
+        None => Some(attach(live, ue, &request, &mut obey)?),
+        Some(_) => foresee(config, live, ue, &request, &mut obey).map(|()| None)?,
+    };
+
+    while !shutdown.is_requested() {
+        while let Some(event) = runtime.next_event(Duration::ZERO)? {
+            tracing::info!("{event:?}");
+        }
+        match link.as_mut().map(|link| link.follow(&mut obey)) {
+            Some(Err(error)) if !shutdown.is_requested() => return Err(error),
+            Some(_) => {}
+            None => thread::sleep(TICK),
+        }
+    }
+    Ok(runtime.stop()?.into())
+}
+
+/// Does the core's part too: gives the node the UE's key, and asks for its session.
+fn attach(
+    live: &LiveConfig,
+    ue: &UeConfig,
+    request: &NewUe,
+    mut obey: impl FnMut(&Reconfiguration) -> anyhow::Result<()>,
+) -> anyhow::Result<rrc::UeEnd> {
+    http::call(&live.control, "POST /ues", &request.expose())?;
+    let mut link = rrc::UeEnd::connect(&live.control, ue.id())?;
+    let line = format!("POST /ues/{}/sessions", ue.id().0);
+    let session = serde_json::to_value(&ue.session)?;
+    // The node replies only once its order has been obeyed.
+    thread::scope(|scope| {
+        let reply = scope.spawn(|| http::call(&live.control, &line, &session));
+        while !reply.is_finished() {
+            link.follow(&mut obey)?;
+        }
+        reply.join().expect("a call does not panic")
+    })?;
+    Ok(link)
+}
+
+/// With a lab key there is no link to the node. One with the same file gives the same orders.
+fn foresee(
+    config: &Config,
+    live: &LiveConfig,
+    ue: &UeConfig,
+    request: &NewUe,
+    mut obey: impl FnMut(&Reconfiguration) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    let (mut node, mut actions) = (Node::new(live.node(config.node.clone())?), Vec::new());
+    node.admission_mut().set_time(config.time_now());
+    node.add_ue(ue.id(), request.key(), request.capabilities())?;
+    let state = node.admission().state();
+    let setup = ue
+        .session
+        .complete((ue.id(), ue.rat), (config, live), state)?;
+    let decision = node.set_up_session(ue.id(), &setup, &mut actions)?;
+    decision.outcome.context("the node refuses")?;
+    actions.iter().try_for_each(|action| match action {
+        Action::Reconfigure(order) => obey(order),
+        _ => Ok(()),
+    })
+}
+
+fn fresh_key() -> anyhow::Result<Hex<32>> {
+    let mut key = Hex([0; 32]);
+    let read = File::open("/dev/urandom").and_then(|mut it| it.read_exact(&mut key.0));
+    read.context("cannot make a key from /dev/urandom")?;
+    Ok(key)
+}
+
+/// The TUN device as the upper port, and F1-U as the lower.
+struct TunIo {
+    tun: Tun,
+    /// Tells the pipeline the session and QoS flow of the device's packets.
+    label: Header,
+    f1u: UdpPort,
+    doorbell: Doorbell,
+}
+
+impl TunIo {
+    fn open(live: &LiveConfig, ue: &UeConfig) -> anyhow::Result<Self> {
+        let flows = ue.session.flows(ue.rat)?;
+        Ok(Self {
+            f1u: UdpPort::bind(ue.session.du(live)?, live.offload)?,
+            tun: Tun::create(&ue.tun, &format!("ue{}", ue.id().0))?,
+            label: tun::header(ue.downlink_teid(), Direction::Uplink, &flows),
+            doorbell: Doorbell::new()?,
+        })
+    }
+}
+
+impl Io for TunIo {
+    fn receive(&mut self, port: Port, burst: &mut Vec<Packet>) -> io::Result<()> {
+        if port == Port::Lower {
+            return self.f1u.receive(burst);
+        }
+        self.tun.read(burst)?;
+        burst.retain_mut(|packet| self.label.prepend_to(packet));
+        Ok(())
+    }
+
+    fn send(&mut self, port: Port, packets: &mut Vec<Packet>) -> io::Result<()> {
+        match port {
+            Port::Lower => self.f1u.send(packets),
+            Port::Upper => packets.retain(|packet| {
+                let sdu = Message::parse(packet).ok();
+                let sdu = sdu.filter(|it| it.message_type() == MessageType::G_PDU);
+                !sdu.is_some_and(|it| self.tun.write(it.payload()))
+            }),
+        }
+        Ok(())
+    }
+
+    fn lower_room(&mut self) -> usize {
+        self.f1u.room()
+    }
+
+    fn wait(&mut self, timeout: Option<Duration>) -> io::Result<()> {
+        let sources = [self.tun.as_fd(), self.f1u.as_fd()];
+        self.doorbell.wait(sources, timeout)
+    }
+
+    fn waker(&self) -> Waker {
+        self.doorbell.waker()
+    }
+
+    fn dropped(&self) -> Drops {
+        let mut drops = Drops::default();
+        drops.record(DropReason::Overload, self.f1u.overflowed());
+        drops
+    }
+}
