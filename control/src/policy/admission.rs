@@ -89,13 +89,12 @@ impl Admission {
         if load.is_nan() {
             return;
         }
-        let margin = if self.state.busy {
-            self.policy.hysteresis
-        } else {
-            0.0
-        };
+        let threshold = self.policy.busy_threshold;
+        // A margin as wide as the threshold would keep the node busy for ever.
+        let hysteresis = self.policy.hysteresis.min(threshold / 2.0);
+        let margin = if self.state.busy { hysteresis } else { 0.0 };
         self.state.load = load.clamp(0.0, 1.0);
-        self.state.busy = reaches(self.state.load, self.policy.busy_threshold - margin);
+        self.state.busy = reaches(self.state.load, threshold - margin);
     }
 
     /// Gives the algorithms' costs, with which a session's bit rate becomes load.

@@ -30,6 +30,13 @@ fn a_busy_node_stays_busy_until_the_load_is_clear_of_the_threshold() {
 }
 
 #[test]
+fn an_idle_node_recovers_whatever_its_hysteresis() {
+    let mut node = node_at(1.0, "busy_threshold = 0.1\nhysteresis = 0.5");
+    node.set_load(0.0);
+    assert!(!node.state().busy);
+}
+
+#[test]
 fn a_rush_of_requests_uses_up_the_capacity_until_the_next_report() {
     let mut node = small_node(0.5);
     let request = costing(10, Preferred, Required);

@@ -4,3 +4,5 @@
 mod common;
 mod config;
 mod decide;
+mod never_unprotected;
+mod scenarios;
