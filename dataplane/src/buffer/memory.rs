@@ -3,6 +3,7 @@
 use std::io;
 use std::ptr::{self, NonNull};
 
+pub(super) const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
 
 /// Zeroed, page-aligned memory that takes up no RAM until it is touched.
@@ -65,4 +66,11 @@ pub(crate) fn prefetch<T>(address: *const T) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
+}
+
+/// Starts to load all cache lines of the `len` bytes at `start`.
+#[inline(always)]
+pub(crate) fn prefetch_bytes<T>(start: *const T, len: usize) {
+    let lines = (start.addr() % CACHE_LINE + len).div_ceil(CACHE_LINE);
+    (0..lines).for_each(|line| prefetch(start.wrapping_byte_add(line * CACHE_LINE)));
 }

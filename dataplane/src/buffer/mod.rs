@@ -18,7 +18,7 @@ mod packet;
 mod peer;
 mod pool;
 
-pub(crate) use memory::{advise_huge_pages, prefetch};
+pub(crate) use memory::{advise_huge_pages, prefetch, prefetch_bytes};
 pub use packet::Packet;
 pub(crate) use peer::Peer;
 pub use pool::Pool;

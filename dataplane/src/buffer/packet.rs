@@ -147,6 +147,19 @@ impl Packet {
         true
     }
 
+    /// Grows both ends at once, or shrinks them by negative amounts. Without room, changes nothing.
+    #[inline(always)]
+    pub(crate) fn resize(&mut self, front: isize, back: isize) -> Option<&mut [u8]> {
+        // Below zero wraps to far above the capacity.
+        let start = (self.start as usize).wrapping_sub(front as usize);
+        let end = (self.end as usize).wrapping_add(back as usize);
+        if start > end || end > self.capacity as usize {
+            return None;
+        }
+        (self.start, self.end) = (start as u32, end as u32);
+        Some(self)
+    }
+
     /// # Safety
     ///
     /// `buffer` must be initialised, hold `data`, have between `HEADROOM` bytes and 4 GiB, and have

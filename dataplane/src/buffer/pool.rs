@@ -7,10 +7,9 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use crossbeam::utils::CachePadded;
 
-use super::memory::Region;
+use super::memory::{CACHE_LINE, Region};
 use super::{HEADROOM, Packet, TAILROOM};
 
-const CACHE_LINE: usize = 64;
 const MAX_FRAME_LEN: usize = 1 << 20;
 
 /// A fixed number of packet buffers. Clones share them; any thread may take and return them.

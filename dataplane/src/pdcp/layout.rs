@@ -55,6 +55,15 @@ impl Layout {
         self.mac_len.into()
     }
 
+    /// The PDCP header and any SDAP header, in the low bytes of a word.
+    #[inline(always)]
+    pub(crate) fn headers(&self, count: u32, sdap: impl FnOnce() -> u8) -> u32 {
+        match self.sdap_len() {
+            0 => self.format.word(count),
+            _ => self.format.word(count) << 8 | u32::from(sdap()),
+        }
+    }
+
     /// Half of the SN space (TS 38.323 7.2).
     #[inline]
     pub(crate) fn window_size(&self) -> u64 {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::{Config, Numbering, Rat};
 use crate::DropReason;
+use crate::buffer::{prefetch, prefetch_bytes};
 use crate::wire::pdcp::StatusReport;
 use crate::wire::sdap::Flow;
 
@@ -53,6 +54,7 @@ pub(crate) struct Unconfirmed {
 
 impl Unconfirmed {
     /// Whether another SDU fits the memory, and half of the SN space (TS 38.323 5.2.1, note 1).
+    #[inline]
     pub(crate) fn has_room(&self, numbering: &Numbering, config: &Config) -> bool {
         self.records.front().is_none_or(|first| {
             numbering.next - u64::from(first.count) < numbering.layout.window_size()
@@ -61,17 +63,14 @@ impl Unconfirmed {
     }
 
     /// The memory in use.
+    #[inline]
     pub(crate) fn size(&self) -> usize {
         self.bytes.len() - self.dead_len() + self.records.len() * size_of::<Record>()
     }
 
     /// Keeps a copy of an SDU whose COUNT is above all others.
+    #[inline]
     pub(crate) fn push(&mut self, count: u32, origin: Origin, legs: u8, sdu: &[u8]) {
-        let dead_len = self.dead_len();
-        if dead_len >= self.bytes.len() / 2 {
-            self.bytes.drain(..dead_len);
-            self.start = self.start.wrapping_add(dead_len);
-        }
         self.records.push_back(Record {
             count,
             len: sdu.len() as u16,
@@ -81,6 +80,19 @@ impl Unconfirmed {
             origin,
         });
         self.bytes.extend_from_slice(sdu);
+    }
+
+    /// Starts to load what `has_room` and a `push` of `len` bytes will touch.
+    #[inline]
+    pub(crate) fn prefetch_tail(&self, len: usize) {
+        if let Some((first, last)) = self.records.front().zip(self.records.back()) {
+            prefetch(first);
+            prefetch_bytes(
+                std::ptr::from_ref(last).wrapping_add(1),
+                size_of::<Record>(),
+            );
+        }
+        prefetch_bytes(self.bytes.as_ptr_range().end, len);
     }
 
     /// Like `push`, for an SDU that another node has numbered. It becomes due.
@@ -191,6 +203,11 @@ impl Unconfirmed {
             .map(|it| self.sdu(it))
     }
 
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.records.is_empty()
+    }
+
     pub(crate) fn has_spare_memory(&self) -> bool {
         self.records.is_empty() && self.records.capacity() > 0
     }
@@ -226,6 +243,7 @@ impl Unconfirmed {
     }
 
     /// The bytes in front that belong to no record any more.
+    #[inline]
     fn dead_len(&self) -> usize {
         let first = self.records.front();
         first.map_or(self.bytes.len(), |it| it.position.wrapping_sub(self.start))
@@ -235,6 +253,12 @@ impl Unconfirmed {
     fn pop_while(&mut self, done: impl Fn(&Record) -> bool) -> Option<u32> {
         let popped =
             std::iter::from_fn(|| self.records.pop_front_if(|it| it.confirmed || done(it)));
-        popped.last().map(|it| it.count)
+        let last = popped.last()?.count;
+        let dead_len = self.dead_len();
+        if dead_len >= self.bytes.len() / 2 {
+            self.bytes.drain(..dead_len);
+            self.start = self.start.wrapping_add(dead_len);
+        }
+        Some(last)
     }
 }

@@ -1,6 +1,7 @@
 //! The state of a bearer: a cache line for each direction's fast path, and the rest apart.
 
 use std::collections::VecDeque;
+use std::ops::{Index, IndexMut};
 use std::time::Duration;
 
 use super::credit::Credit;
@@ -21,6 +22,8 @@ pub(super) struct Sender {
     pub(super) numbering: Numbering,
     /// The fast path serves the COUNTs below this one. It is 0 while there is more to do.
     pub(super) fast_below: u32,
+    /// Whether each PDU must be noted in the `State`, for AM or flow control.
+    pub(super) tracked: bool,
     pub(super) leg: Leg,
     pub(super) traffic: Traffic,
 }
@@ -43,6 +46,7 @@ const _: () = assert!(size_of::<Sender>() == 64 && size_of::<Receiver>() == 64);
 
 /// The sending half of a tunnel on the lower port.
 #[derive(Clone, Copy, Debug)]
+#[repr(C, packed(2))]
 pub(super) struct Leg {
     pub(super) remote: Teid,
     pub(super) peer: Peer,
@@ -147,44 +151,40 @@ pub(super) struct Tally {
 pub(super) struct Bearers {
     pub(super) senders: Vec<Sender>,
     pub(super) receivers: Vec<Receiver>,
-    states: Vec<Option<Box<State>>>,
+    pub(super) states: States,
     free: Vec<u32>,
 }
 
 impl Bearers {
     pub(super) fn len(&self) -> usize {
-        self.states.len() - self.free.len()
+        self.states.0.len() - self.free.len()
     }
 
     pub(super) fn insert(&mut self, sender: Sender, receiver: Receiver, state: State) -> u32 {
         let state = Some(Box::new(state));
         if let Some(index) = self.free.pop() {
             let at = index as usize;
-            (self.senders[at], self.receivers[at], self.states[at]) = (sender, receiver, state);
+            (self.senders[at], self.receivers[at], self.states.0[at]) = (sender, receiver, state);
             return index;
         }
         self.senders.push(sender);
         self.receivers.push(receiver);
-        self.states.push(state);
-        self.states.len() as u32 - 1
+        self.states.0.push(state);
+        self.states.0.len() as u32 - 1
     }
 
     pub(super) fn remove(&mut self, index: u32) -> Box<State> {
         self.free.push(index);
-        self.states[index as usize].take().expect(IN_USE)
-    }
-
-    pub(super) fn state(&self, index: u32) -> &State {
-        self.states[index as usize].as_ref().expect(IN_USE)
+        self.states.0[index as usize].take().expect(IN_USE)
     }
 
     pub(super) fn ids(&self) -> impl Iterator<Item = BearerId> {
-        self.states.iter().flatten().map(|state| state.id)
+        self.states.0.iter().flatten().map(|state| state.id)
     }
 
     /// Whether a bearer still waits for this timer.
     pub(super) fn expects(&self, index: u32, deadline: Duration) -> bool {
-        let state = self.states[index as usize].as_ref();
+        let state = self.states.0[index as usize].as_ref();
         state.is_some_and(|state| state.times.armed == Some(deadline))
     }
 
@@ -193,7 +193,7 @@ impl Bearers {
             &self.senders[index as usize],
             &self.receivers[index as usize],
         );
-        let State { tally, queues, .. } = self.state(index);
+        let State { tally, queues, .. } = &self.states[index];
         BearerCounters {
             transmitted: sender.traffic,
             delivered: receiver.traffic,
@@ -217,10 +217,30 @@ impl Bearers {
             index,
             sender: &mut self.senders[index as usize],
             receiver: &mut self.receivers[index as usize],
-            state: self.states[index as usize].as_mut().expect(IN_USE),
+            state: &mut self.states[index],
             shared,
             out,
         }
+    }
+}
+
+/// Indexed by a bearer that exists.
+#[derive(Debug, Default)]
+pub(super) struct States(Vec<Option<Box<State>>>);
+
+impl Index<u32> for States {
+    type Output = State;
+
+    #[inline]
+    fn index(&self, index: u32) -> &State {
+        self.0[index as usize].as_ref().expect(IN_USE)
+    }
+}
+
+impl IndexMut<u32> for States {
+    #[inline]
+    fn index_mut(&mut self, index: u32) -> &mut State {
+        self.0[index as usize].as_mut().expect(IN_USE)
     }
 }
 

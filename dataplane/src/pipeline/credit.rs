@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use crate::buffer::prefetch;
+
 /// How much more a DU wants. Until its first delivery status, there is no limit.
 #[derive(Debug, Default)]
 pub(super) struct Credit {
@@ -17,6 +19,7 @@ impl Credit {
     }
 
     /// One more PDU may be sent while this is above 0.
+    #[inline]
     pub(super) fn remaining(&self) -> u64 {
         self.desired.map_or(u64::MAX, |it| {
             u64::from(it).saturating_sub(self.bytes_in_flight)
@@ -24,6 +27,7 @@ impl Credit {
     }
 
     /// Notes a PDU. The DU can name none that is more than `window_size` behind.
+    #[inline]
     pub(super) fn spend(&mut self, count: u32, len: usize, window_size: u64) {
         let is_new = self.in_flight.back().is_none_or(|&(last, _)| last < count);
         if self.is_limited() && is_new {
@@ -37,6 +41,14 @@ impl Credit {
     pub(super) fn grant(&mut self, count: Option<u32>, desired: u32) {
         self.desired = Some(desired);
         self.forget_while(|oldest| Some(oldest) <= count);
+    }
+
+    #[inline]
+    pub(super) fn prefetch_tail(&self) {
+        self.in_flight
+            .back()
+            .into_iter()
+            .for_each(|last| prefetch(last));
     }
 
     pub(super) fn has_spare_memory(&self) -> bool {

@@ -9,6 +9,7 @@
 mod acknowledge;
 mod bearer;
 mod bearer_config;
+mod burst;
 mod command;
 mod config;
 mod counters;
@@ -38,6 +39,7 @@ pub use id::{BearerId, UeId};
 pub use output::{Event, Output};
 
 use self::bearer::{Bearer, Bearers};
+use self::burst::Deferred;
 use self::routes::Routes;
 use self::shared::Shared;
 use crate::buffer::Packet;
@@ -81,8 +83,9 @@ pub struct Pipeline {
     lower_routes: Routes,
     bearers: Bearers,
     shared: Shared,
-    /// Scratch space for what is known of each received packet.
-    routed: Vec<Option<receive::Routed>>,
+    // Scratch space.
+    deferred_sdus: Deferred<Option<transmit::Routed>>,
+    deferred_pdus: Deferred<receive::Routed>,
 }
 
 impl Pipeline {
@@ -92,7 +95,8 @@ impl Pipeline {
             upper_routes: Routes::default(),
             lower_routes: Routes::default(),
             bearers: Bearers::default(),
-            routed: Vec::new(),
+            deferred_sdus: Vec::new(),
+            deferred_pdus: Vec::new(),
             shared: Shared::new(Engine::new(config.backend)?, config),
         })
     }

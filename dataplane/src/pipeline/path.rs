@@ -89,9 +89,7 @@ impl Pipeline {
             return Ok(());
         }
         let default = self.upper_routes.get(Route::default_of(teid));
-        let ue = self
-            .bearers
-            .state(default.ok_or(DropReason::UnknownTunnel)?)
+        let ue = self.bearers.states[default.ok_or(DropReason::UnknownTunnel)?]
             .id
             .ue;
         for index in self.session(ue, teid) {

@@ -57,10 +57,14 @@ impl Default for Routes {
 }
 
 impl Routes {
-    #[inline(always)]
     pub(super) fn get(&self, route: Route) -> Option<u32> {
-        let entry = self.entries[self.slot_of(route)];
-        (entry != 0).then_some(entry as u32 % MAX_BEARERS as u32)
+        self.table().get(route)
+    }
+
+    #[inline(always)]
+    pub(super) fn table(&self) -> Table<'_> {
+        let (entries, shift) = (&self.entries, self.shift);
+        Table { entries, shift }
     }
 
     /// Adds a route, or points it at another bearer.
@@ -68,7 +72,7 @@ impl Routes {
         if self.len >= self.entries.len() / 4 {
             self.grow();
         }
-        let slot = self.slot_of(route);
+        let slot = self.table().slot_of(route);
         self.len += usize::from(self.entries[slot] == 0);
         self.entries[slot] = route.0 << INDEX_BITS | u64::from(index);
     }
@@ -78,12 +82,12 @@ impl Routes {
         if self.get(route) != Some(index) {
             return;
         }
-        let mut slot = self.slot_of(route);
+        let mut slot = self.table().slot_of(route);
         self.entries[slot] = 0;
         self.len -= 1;
         // The entries behind the hole may have probed past it.
         loop {
-            slot = self.after(slot);
+            slot = self.table().after(slot);
             match std::mem::take(&mut self.entries[slot]) {
                 0 => break,
                 entry => self.place(entry),
@@ -99,24 +103,8 @@ impl Routes {
         }
     }
 
-    /// The slot that holds a route, or the empty one where it belongs.
-    #[inline(always)]
-    fn slot_of(&self, route: Route) -> usize {
-        const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
-        let mut slot = (route.0.wrapping_mul(GOLDEN_RATIO) >> self.shift) as usize;
-        while self.entries[slot] >> INDEX_BITS != route.0 && self.entries[slot] != 0 {
-            slot = self.after(slot);
-        }
-        slot
-    }
-
-    #[inline(always)]
-    fn after(&self, slot: usize) -> usize {
-        (slot + 1) & (self.entries.len() - 1)
-    }
-
     fn place(&mut self, entry: u64) {
-        let slot = self.slot_of(Route(entry >> INDEX_BITS));
+        let slot = self.table().slot_of(Route(entry >> INDEX_BITS));
         self.entries[slot] = entry;
     }
 
@@ -127,6 +115,45 @@ impl Routes {
             .into_iter()
             .filter(|&entry| entry != 0)
             .for_each(|entry| self.place(entry));
+    }
+}
+
+/// The routes, in a form that stays in registers for a whole burst.
+#[derive(Clone, Copy)]
+pub(super) struct Table<'a> {
+    entries: &'a [u64],
+    shift: u32,
+}
+
+impl Table<'_> {
+    #[inline(always)]
+    pub(super) fn get(self, route: Route) -> Option<u32> {
+        let index_in = |slot: usize| self.entries[slot] ^ route.0 << INDEX_BITS;
+        let mut index = index_in(self.home_of(route));
+        if index >= MAX_BEARERS as u64 {
+            index = index_in(self.slot_of(route));
+        }
+        (index < MAX_BEARERS as u64).then_some(index as u32)
+    }
+
+    /// The slot that holds a route, or the empty one where it belongs.
+    #[cold]
+    fn slot_of(self, route: Route) -> usize {
+        let mut slot = self.home_of(route);
+        while self.entries[slot] >> INDEX_BITS != route.0 && self.entries[slot] != 0 {
+            slot = self.after(slot);
+        }
+        slot
+    }
+
+    #[inline(always)]
+    fn home_of(self, route: Route) -> usize {
+        const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
+        (route.0.wrapping_mul(GOLDEN_RATIO) >> self.shift) as usize
+    }
+
+    fn after(self, slot: usize) -> usize {
+        (slot + 1) & (self.entries.len() - 1)
     }
 }
 

@@ -20,10 +20,9 @@ impl Bearer<'_> {
             0
         };
 
-        let size = self.state.queues.unconfirmed.size() as u64;
-        self.shared.counters.unconfirmed_bytes += size;
-        self.shared.counters.unconfirmed_bytes -= self.state.tally.unconfirmed_bytes;
-        self.state.tally.unconfirmed_bytes = size;
+        self.sender.tracked =
+            self.state.config.is_am_drb() || self.state.queues.credit[0].is_limited();
+        self.state.account_for_copies(&mut self.shared.counters);
 
         if self.state.times.tidy.is_none() && self.state.queues.have_spare_memory() {
             self.state.times.tidy = self.shared.now.checked_add(TIDY_AFTER);
@@ -56,14 +55,14 @@ impl Bearer<'_> {
         }
     }
 
-    /// Whether an SDU needs no more than a COUNT and its headers.
+    /// Whether an SDU has nothing ahead of it, and only one way to go.
     fn sends_plainly(&self) -> bool {
-        let state = &self.state;
-        !(state.config.is_am_drb() || state.flags.paused || state.flags.rate_limited)
+        let (state, flags) = (&self.state, &self.state.flags);
+        !(flags.paused || flags.rate_limited || flags.report_due)
             && state.handover.is_none()
             && state.second.is_none()
             && state.queues.waiting.is_empty()
-            && !state.queues.credit[0].is_limited()
+            && !state.queues.unconfirmed.has_due()
     }
 
     /// Whether the next PDU in order needs no more than its check and its headers.

@@ -100,14 +100,14 @@ impl Pipeline {
     pub(super) fn find(&self, id: BearerId) -> Result<u32, CommandError> {
         let mut indices = self.bearers_of(id.ue).into_iter();
         indices
-            .find(|&index| self.bearers.state(index).id == id)
+            .find(|&index| self.bearers.states[index].id == id)
             .ok_or(CommandError::UnknownBearer(id))
     }
 
     /// The bearers that share an upper tunnel, oldest first.
     pub(super) fn session(&self, ue: UeId, teid: Teid) -> Indices {
         let mut indices = self.bearers_of(ue);
-        indices.retain(|index| self.bearers.state(*index).upper_teid == teid);
+        indices.retain(|index| self.bearers.states[*index].upper_teid == teid);
         indices
     }
 
@@ -234,7 +234,7 @@ impl Pipeline {
         second: Option<(Tunnel, LegMode)>,
         out: &mut Output,
     ) {
-        for teid in lower_teids(self.bearers.state(index)) {
+        for teid in lower_teids(&self.bearers.states[index]) {
             self.lower_routes.unset(Route::leg(teid), index);
         }
         let second = second.map(|(tunnel, mode)| SecondLeg {
@@ -243,13 +243,13 @@ impl Pipeline {
             mode,
         });
         self.with_bearer(index, out, |bearer| bearer.set_legs(first, second));
-        for teid in lower_teids(self.bearers.state(index)) {
+        for teid in lower_teids(&self.bearers.states[index]) {
             self.lower_routes.set(Route::leg(teid), index);
         }
     }
 
     fn make_default(&mut self, index: u32) {
-        let teid = self.bearers.state(index).upper_teid;
+        let teid = self.bearers.states[index].upper_teid;
         self.upper_routes.set(Route::default_of(teid), index);
         if self.bearers.receivers[index as usize].flow.is_none() {
             self.upper_routes.set(Route::flow(teid, None), index);
@@ -257,7 +257,7 @@ impl Pipeline {
     }
 
     fn map_flow(&mut self, index: u32, qfi: Qfi, out: &mut Output) {
-        let route = Route::flow(self.bearers.state(index).upper_teid, Some(qfi));
+        let route = Route::flow(self.bearers.states[index].upper_teid, Some(qfi));
         let previous = self.upper_routes.get(route);
         if previous == Some(index) {
             return;
@@ -351,6 +351,7 @@ fn new_bearer(
     let sender = Sender {
         numbering: Numbering::new(pdcp.layout(sends, &config.suite)?, pdcp.first_count(sends)),
         fast_below: 0,
+        tracked: false,
         leg: Leg::new(config.lower),
         traffic: Traffic::default(),
     };

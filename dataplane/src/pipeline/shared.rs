@@ -7,6 +7,7 @@ use arrayvec::ArrayVec;
 
 use super::rate::RateLimit;
 use super::timers::Timers;
+use super::transmit::pdu_offset;
 use super::{Counters, Output, PipelineConfig, Port, UeId};
 use crate::DropReason;
 use crate::buffer::{Packet, Peer, advise_huge_pages};
@@ -22,8 +23,8 @@ pub(super) struct Shared {
     pub(super) engine: Engine,
     /// By bearer index. Apart from the rest, so that jobs can borrow them while bearers change.
     pub(super) suites: Vec<Suite>,
-    /// The last packets of `Output::lower`, which are numbered but not yet protected.
-    staged: ArrayVec<Staged, BURST>,
+    /// The packets of `Output::lower` that are numbered but not yet protected, with their places.
+    staged: ArrayVec<(usize, Staged), BURST>,
     pub(super) ues: HashMap<UeId, Ue>,
     pub(super) timers: Timers,
     pub(super) error_indications: RateLimit,
@@ -48,7 +49,6 @@ pub(super) struct Staged {
     pub(super) index: u32,
     pub(super) count: u32,
     pub(super) layout: Layout,
-    pub(super) pdu_offset: u8,
 }
 
 impl Shared {
@@ -79,35 +79,34 @@ impl Shared {
         if self.staged.is_full() {
             self.protect_staged(out);
         }
-        self.staged.push(staged);
+        self.staged.push((out.lower.len(), staged));
         out.lower.push(packet);
     }
 
-    #[inline(never)]
     pub(super) fn protect_staged(&mut self, out: &mut Output) {
         if self.staged.is_empty() {
             return;
         }
-        let first = out.lower.len() - self.staged.len();
+        let (mut packets, mut passed) = (out.lower.iter_mut(), 0);
         let mut jobs = ArrayVec::<Job<'_>, BURST>::new();
-        jobs.extend(
-            self.staged
-                .iter()
-                .zip(&mut out.lower[first..])
-                .map(|(staged, packet)| {
-                    let pdu = &mut packet[staged.pdu_offset.into()..];
-                    staged
-                        .layout
-                        .job(&self.suites[staged.index as usize], staged.count, pdu)
-                }),
-        );
+        for &(
+            place,
+            Staged {
+                index,
+                count,
+                layout,
+            },
+        ) in &self.staged
+        {
+            let packet = packets
+                .nth(place - passed)
+                .expect("the output only grows during a call");
+            let pdu = &mut packet[pdu_offset(layout.direction)..];
+            jobs.push(layout.job(&self.suites[index as usize], count, pdu));
+            passed = place + 1;
+        }
         self.engine.protect(&mut jobs);
         self.staged.clear();
-    }
-
-    #[inline(always)]
-    pub(super) fn prefetch_suite(&self, index: u32) {
-        self.suites[index as usize].prefetch();
     }
 
     /// A packet of the pipeline's own making.
@@ -136,9 +135,7 @@ impl Shared {
             return self.drop_packet(DropReason::NoRoom);
         }
         packet.peer = to;
-        if port == Port::Lower {
-            self.protect_staged(out);
-        }
+
         out.packets(port).push(packet);
     }
 

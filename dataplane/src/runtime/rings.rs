@@ -60,12 +60,7 @@ impl Rings {
 
     /// Passes a GTP-U packet to the worker of its TEID. Gives it back if that ring is full.
     pub fn send(&self, port: Port, packet: Packet) -> Result<(), Packet> {
-        let teid = packet
-            .get(4..)
-            .and_then(<[u8]>::first_chunk)
-            .copied()
-            .unwrap_or_default();
-        let worker = UeId::of(Teid(u32::from_be_bytes(teid))).worker(self.workers.len());
+        let worker = UeId::of(Teid::of(&packet)).worker(self.workers.len());
         let Some(rings) = self.workers.get(worker) else {
             return Err(packet);
         };

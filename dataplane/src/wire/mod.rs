@@ -28,6 +28,15 @@ pub enum WireError {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Teid(pub u32);
 
+impl Teid {
+    /// The TEID of what should be a GTP-U datagram, unchecked; 0 if it is too short for one.
+    #[inline]
+    pub(crate) fn of(datagram: &[u8]) -> Self {
+        let field = datagram.get(4..).and_then(<[u8]>::first_chunk);
+        Self(field.copied().map_or(0, u32::from_be_bytes))
+    }
+}
+
 impl fmt::Display for Teid {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:#010x}", self.0)

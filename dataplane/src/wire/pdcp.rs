@@ -96,14 +96,20 @@ impl Format {
         Ok(Header::Data { sn })
     }
 
+    /// The header for `count`, in the low bytes of a word.
+    #[inline(always)]
+    pub(crate) const fn word(self, count: u32) -> u32 {
+        (self.data_bit as u32) << (8 * self.header_len - 8) | self.sn(count)
+    }
+
     /// Writes the header for `count` over the start of `pdu`.
     #[inline]
     pub fn write(self, count: u32, pdu: &mut [u8]) -> Result<(), WireError> {
-        let [high, middle, low] = u24(self.sn(count));
+        let [high, middle, low] = u24(self.word(count));
         match (self.header_len, pdu) {
-            (3, [a, b, c, ..]) => (*a, *b, *c) = (self.data_bit | high, middle, low),
-            (2, [a, b, ..]) => (*a, *b) = (self.data_bit | middle, low),
-            (1, [a, ..]) => *a = self.data_bit | low,
+            (3, [a, b, c, ..]) => (*a, *b, *c) = (high, middle, low),
+            (2, [a, b, ..]) => (*a, *b) = (middle, low),
+            (1, [a, ..]) => *a = low,
             _ => return Err(WireError::Truncated),
         }
         Ok(())

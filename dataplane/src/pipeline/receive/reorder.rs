@@ -91,14 +91,20 @@ impl Bearer<'_> {
         stored.for_each(|sdu| self.deliver_held(sdu));
     }
 
-    fn deliver_held(&mut self, sdu: Packet) {
+    fn deliver_held(&mut self, mut sdu: Packet) {
         self.shared.counters.held -= 1;
         let layout = self.receiver.window.layout;
         // Only now, so that neither forged PDUs nor duplicates use up the UE's rate.
         if !self.within_rate(layout.direction, sdu.len() - layout.sdap_len()) {
-            self.drop_packet(DropReason::RateLimit);
-        } else if let Err(reason) = self.shared.deliver(self.receiver, sdu, self.out) {
-            self.drop_packet(reason);
+            return self.drop_packet(DropReason::RateLimit);
+        }
+        match super::frame(&mut sdu, 0, 0, self.receiver) {
+            Ok(Some(len)) => {
+                self.shared.counters.delivered.record(len);
+                self.out.upper.push(sdu);
+            }
+            Ok(None) => self.shared.counters.consumed += 1,
+            Err(reason) => self.drop_packet(reason),
         }
     }
 

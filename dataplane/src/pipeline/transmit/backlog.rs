@@ -3,20 +3,17 @@
 use std::mem;
 use std::time::Duration;
 
-use super::{Numbered, check_sdu};
+use super::{FIRST_LEG, Numbered, SECOND_LEG, check_sdu, frame};
 use crate::DropReason;
 use crate::buffer::Packet;
 use crate::pdcp::Origin;
 use crate::pipeline::LegMode;
 use crate::pipeline::bearer::{Bearer, Waiting};
+use crate::pipeline::shared::Staged;
 use crate::wire::sdap::Flow;
 
 /// How soon to try again when the room that is lacking is not the bearer's own.
 const RETRY_AFTER: Duration = Duration::from_millis(1);
-
-// A set of legs has a bit for each.
-const FIRST_LEG: u8 = 0b01;
-const SECOND_LEG: u8 = 0b10;
 
 /// Why nothing can be sent now.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -183,15 +180,32 @@ impl Bearer<'_> {
         }
         self.sender.traffic.record(packet.len());
         self.shared.counters.transmitted.record(packet.len());
-        self.send_on(legs, self.numbered(count, origin.flow, false), packet);
+        let (flow, resent) = (origin.flow, false);
+        self.send_on(
+            legs,
+            Numbered {
+                count,
+                flow,
+                resent,
+            },
+            packet,
+        );
     }
 
     fn resend(&mut self, legs: u8) {
         if let Some(sdu) = self.state.queues.unconfirmed.take_due(legs) {
-            let (count, flow) = (sdu.count, sdu.origin.flow);
+            let (count, flow, resent) = (sdu.count, sdu.origin.flow, true);
             let packet = self.shared.generate(sdu.bytes, sdu.origin.tag);
             self.state.tally.retransmitted += 1;
-            self.send_on(legs, self.numbered(count, flow, true), packet);
+            self.send_on(
+                legs,
+                Numbered {
+                    count,
+                    flow,
+                    resent,
+                },
+                packet,
+            );
         }
     }
 
@@ -215,18 +229,7 @@ impl Bearer<'_> {
         self.resend(FIRST_LEG);
     }
 
-    fn numbered(&self, count: u32, flow: Flow, resent: bool) -> Numbered {
-        let (index, layout) = (self.index, self.sender.numbering.layout);
-        Numbered {
-            index,
-            layout,
-            count,
-            flow,
-            resent,
-        }
-    }
-
-    fn send_on(&mut self, legs: u8, sdu: Numbered, packet: Packet) {
+    fn send_on(&mut self, legs: u8, sdu: Numbered, mut packet: Packet) {
         if legs == FIRST_LEG | SECOND_LEG {
             let copy = self.shared.generate(&packet, packet.tag());
             self.send_on(FIRST_LEG, sdu, packet);
@@ -236,8 +239,17 @@ impl Bearer<'_> {
             ([_, credit], Some(second)) if legs == SECOND_LEG => (credit, &mut second.leg),
             ([credit, _], _) => (credit, &mut self.sender.leg),
         };
-        let pdu_len = sdu.layout.clear_len() + packet.len() + sdu.layout.mac_len();
-        credit.spend(sdu.count, pdu_len, sdu.layout.window_size());
-        self.shared.frame(sdu, leg, packet, self.out);
+        let (index, count, layout) = (self.index, sdu.count, self.sender.numbering.layout);
+        let pdu = frame(&mut packet, 0, sdu, &layout, leg).expect("the room has been checked");
+        credit.spend(count, pdu.len(), layout.window_size());
+        self.shared.stage(
+            Staged {
+                index,
+                count,
+                layout,
+            },
+            packet,
+            self.out,
+        );
     }
 }

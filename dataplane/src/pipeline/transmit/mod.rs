@@ -1,26 +1,36 @@
 //! From the upper port to the lower: the fast path.
+//!
+//! It works on the packets where they lie, pass by pass, so that each pass's cache misses overlap.
+//! A packet that needs more is deferred until the others are finished, and so are all later packets
+//! of its bearer.
 
 mod backlog;
+mod tracking;
 
 use arrayvec::ArrayVec;
 
 use super::bearer::Leg;
+use super::burst::{self, Deferred};
 use super::routes::Route;
-use super::shared::{Shared, Staged};
-use super::{Output, Pipeline, Port};
+use super::shared::Shared;
+use super::{Output, Pipeline, Port, Traffic};
 use crate::DropReason;
 use crate::buffer::{Packet, prefetch};
-use crate::crypto::{Direction, MAC_LEN};
-use crate::pdcp::{BURST, Buffer, Layout, MAX_SDU_LEN};
+use crate::crypto::{Direction, Job, MAC_LEN};
+use crate::pdcp::{BURST, Layout, MAX_SDU_LEN, Origin};
 use crate::wire::gtpu::common;
 use crate::wire::sdap::{self, Flow};
 
 /// GTP-U with NR-U, PDCP and SDAP.
 const MAX_HEADERS_LEN: usize = common::USER_DATA_LEN + 3 + 1;
 
+// A set of legs has a bit for each.
+const FIRST_LEG: u8 = 0b01;
+const SECOND_LEG: u8 = 0b10;
+
 /// A G-PDU whose bearer has been found.
-#[derive(Clone, Copy)]
-struct Routed {
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Routed {
     index: u32,
     header_len: u8,
     flow: Flow,
@@ -29,8 +39,6 @@ struct Routed {
 /// An SDU with its COUNT.
 #[derive(Clone, Copy)]
 struct Numbered {
-    index: u32,
-    layout: Layout,
     count: u32,
     flow: Flow,
     resent: bool,
@@ -38,101 +46,172 @@ struct Numbered {
 
 impl Pipeline {
     pub(super) fn transmit(&mut self, burst: &mut Vec<Packet>, out: &mut Output) {
-        out.lower.reserve(burst.len());
-        let mut packets = burst.drain(..);
-        while let Some(next) = packets.as_slice().chunks(BURST).next() {
-            // Pass by pass, so that each one's cache misses overlap.
-            next.iter().for_each(|packet| prefetch(packet.as_ptr()));
-            let mut routes = ArrayVec::<_, BURST>::new();
-            routes.extend(next.iter().map(|packet| self.route_sdu(packet)));
-            for (&routed, packet) in routes.iter().zip(&mut packets) {
-                match routed {
-                    Some(routed) => self.transmit_routed(routed, packet, out),
-                    None => self.transmit_unusual(packet, out),
-                }
+        let mut deferred = std::mem::take(&mut self.deferred_sdus);
+        let room = out
+            .lower_limit
+            .saturating_sub(out.lower.len())
+            .min(burst.len());
+        let mut done = 0;
+        for packets in burst[..room].chunks_mut(BURST) {
+            let mut routes = [Routed::default(); BURST];
+            let routed = self.route_sdus(packets, &mut routes);
+            if self.shared.counters.unconfirmed_bytes > 0 {
+                self.prefetch_tracking(&packets[..routed], &routes);
             }
-            self.shared.protect_staged(out);
+            self.protect(&mut packets[..routed], &routes, done, &mut deferred);
+            done += routed;
+            // An unusual packet may be any bearer's, so none may overtake it.
+            if routed < packets.len() {
+                break;
+            }
         }
+        deferred.extend((done..burst.len()).map(|at| (at, None)));
+
+        burst::pass_on(
+            burst,
+            &mut deferred,
+            Port::Lower,
+            out,
+            |routed, mut packet, out| match routed {
+                Some(Routed {
+                    index,
+                    header_len,
+                    flow,
+                }) => {
+                    packet.trim_front(header_len.into());
+                    self.with_bearer(index, out, |bearer| bearer.take_from_core(packet, flow));
+                }
+                None => self.transmit_unusual(packet, out),
+            },
+        );
+        self.deferred_sdus = deferred;
     }
 
-    #[inline(always)]
-    fn route_sdu(&self, packet: &Packet) -> Option<Routed> {
-        let g_pdu = common::read(packet)?;
-        let index = self
-            .upper_routes
-            .get(Route::flow(g_pdu.teid, g_pdu.flow.map(Flow::qfi)))?;
-        prefetch(self.bearers.senders.as_ptr().wrapping_add(index as usize));
-        self.shared.prefetch_suite(index);
-        Some(Routed {
-            index,
-            header_len: g_pdu.header_len,
-            flow: g_pdu.flow.unwrap_or_default(),
-        })
-    }
-
-    #[inline(always)]
-    fn transmit_routed(&mut self, routed: Routed, mut packet: Packet, out: &mut Output) {
-        let Routed {
-            index,
-            header_len,
-            flow,
-        } = routed;
-        packet.trim_front(header_len.into());
-        let sender = &mut self.bearers.senders[index as usize];
-        if sender.numbering.next < sender.fast_below.into()
-            && check_sdu(&packet).is_ok()
-            && out.lower_has_room()
-            && let Ok(count) = sender.numbering.take()
-        {
-            sender.traffic.record(packet.len());
-            self.shared.counters.transmitted.record(packet.len());
-            let layout = sender.numbering.layout;
-            let sdu = Numbered {
+    /// Finds the bearers of the packets up to the first unusual one, and returns how many that are.
+    #[inline(never)]
+    fn route_sdus(&self, packets: &[Packet], routes: &mut [Routed; BURST]) -> usize {
+        packets.iter().for_each(|packet| prefetch(packet.as_ptr()));
+        let (table, senders, suites) = (
+            self.upper_routes.table(),
+            self.bearers.senders.as_ptr(),
+            self.shared.suites.as_ptr(),
+        );
+        let route = |(packet, routed): (&Packet, &mut Routed)| {
+            let g_pdu = common::read(packet)?;
+            let index = table.get(Route::flow(g_pdu.teid, g_pdu.flow.map(Flow::qfi)))?;
+            prefetch(senders.wrapping_add(index as usize));
+            prefetch(suites.wrapping_add(index as usize));
+            let (header_len, flow) = (g_pdu.header_len, g_pdu.flow.unwrap_or_default());
+            *routed = Routed {
                 index,
-                layout,
-                count,
+                header_len,
                 flow,
-                resent: false,
             };
-            self.shared.frame(sdu, &mut sender.leg, packet, out);
-        } else {
-            self.transmit_slowly(index, flow, packet, out);
-        }
+            Some(())
+        };
+        packets.iter().zip(routes).map_while(route).count()
     }
 
     #[inline(never)]
-    fn transmit_slowly(&mut self, index: u32, flow: Flow, sdu: Packet, out: &mut Output) {
-        self.with_bearer(index, out, |bearer| bearer.take_from_core(sdu, flow));
+    fn prefetch_tracking(&self, packets: &[Packet], routes: &[Routed; BURST]) {
+        let tracked = routes
+            .iter()
+            .zip(packets)
+            .filter(|(it, _)| self.bearers.senders[it.index as usize].tracked);
+        let states =
+            tracked.map(|(routed, packet)| (&self.bearers.states[routed.index], packet.len()));
+        states.clone().for_each(|(state, _)| state.prefetch());
+        states.for_each(|(state, len)| state.prefetch_tails(len));
+    }
+
+    /// Numbers, frames and protects `packets`, which start at place `first` of their burst.
+    #[inline(never)]
+    fn protect(
+        &mut self,
+        packets: &mut [Packet],
+        routes: &[Routed; BURST],
+        first: usize,
+        deferred: &mut Deferred<Option<Routed>>,
+    ) {
+        let (senders, states) = (&mut self.bearers.senders[..], &mut self.bearers.states);
+        let Shared {
+            suites,
+            counters,
+            config,
+            now,
+            engine,
+            ..
+        } = &mut self.shared;
+        let suites = &suites[..senders.len()];
+        let mut jobs = ArrayVec::<Job<'_>, BURST>::new();
+        let mut bytes = 0;
+        for (at, (packet, routed)) in packets.iter_mut().zip(routes).enumerate() {
+            let (sender, suite) = (
+                &mut senders[routed.index as usize],
+                &suites[routed.index as usize],
+            );
+            let (numbering, tag) = (&sender.numbering, packet.tag());
+            let (count, layout) = (numbering.next, &numbering.layout);
+            let len = packet.len() - usize::from(routed.header_len);
+            let sdu = Numbered {
+                count: count as u32,
+                flow: routed.flow,
+                resent: false,
+            };
+            if count < sender.fast_below.into()
+                && len <= MAX_SDU_LEN
+                && (!sender.tracked || states[routed.index].may_send(numbering, counters, config))
+                && let Some(pdu) = frame(packet, routed.header_len, sdu, layout, &mut sender.leg)
+            {
+                if sender.tracked {
+                    let origin = Origin {
+                        tag,
+                        flow: sdu.flow,
+                        arrived: *now,
+                    };
+                    states[routed.index].track(numbering, pdu, origin, counters);
+                }
+                jobs.push(layout.job(suite, sdu.count, pdu));
+                sender.numbering.next = count + 1;
+                sender.traffic.record(len);
+                bytes += len as u64;
+            } else {
+                sender.fast_below = 0;
+                burst::defer(deferred, first + at, Some(*routed));
+            }
+        }
+        engine.protect(&mut jobs);
+        let packets = jobs.len() as u64;
+        counters.transmitted += Traffic { packets, bytes };
     }
 
     #[cold]
-    #[inline(never)]
     fn transmit_unusual(&mut self, mut packet: Packet, out: &mut Output) {
         let Some(g_pdu) = self.read_unusual(Port::Upper, &mut packet, out) else {
             return;
         };
         let teid = g_pdu.teid;
-        if let Some(index) = self.upper_routes.get(Route::forwarded(teid)) {
-            return self.with_bearer(index, out, |bearer| {
-                let flow = g_pdu.flow.or(bearer.receiver.flow).unwrap_or_default();
-                bearer.take_forwarded(packet, flow, g_pdu.pdcp_sn);
-            });
-        }
         let mapped = self
             .upper_routes
             .get(Route::flow(teid, g_pdu.flow.map(Flow::qfi)));
-        let Some(index) = mapped.or(self.upper_routes.get(Route::default_of(teid))) else {
+        let of_session = mapped.or_else(|| self.upper_routes.get(Route::default_of(teid)));
+        let Some(index) = of_session.or_else(|| self.upper_routes.get(Route::forwarded(teid)))
+        else {
             return self.shared.reject(Port::Upper, teid, &packet, out);
         };
-        self.shared.counters.unmapped += u64::from(mapped.is_none());
-        let flow = g_pdu.flow.or(self.bearers.receivers[index as usize].flow);
-        self.transmit_slowly(index, flow.unwrap_or_default(), packet, out);
+        self.shared.counters.unmapped += u64::from(mapped != of_session);
+        self.with_bearer(index, out, |bearer| {
+            let flow = g_pdu.flow.or(bearer.receiver.flow).unwrap_or_default();
+            match of_session {
+                Some(_) => bearer.take_from_core(packet, flow),
+                None => bearer.take_forwarded(packet, flow, g_pdu.pdcp_sn),
+            }
+        });
     }
 }
 
 /// Checks, before an SDU is numbered, that nothing can stop it afterwards.
-#[inline(always)]
-pub(super) fn check_sdu(sdu: &Packet) -> Result<(), DropReason> {
+fn check_sdu(sdu: &Packet) -> Result<(), DropReason> {
     if sdu.len() > MAX_SDU_LEN {
         Err(DropReason::TooLong)
     } else if sdu.headroom() < MAX_HEADERS_LEN || sdu.tailroom() < MAC_LEN {
@@ -142,48 +221,42 @@ pub(super) fn check_sdu(sdu: &Packet) -> Result<(), DropReason> {
     }
 }
 
-impl Shared {
-    /// Writes all headers of an SDU that has passed `check_sdu`, and stages it for protection.
-    #[inline(always)]
-    fn frame(&mut self, sdu: Numbered, leg: &mut Leg, mut packet: Packet, out: &mut Output) {
-        let Numbered {
-            index,
-            layout,
-            count,
-            ..
-        } = sdu;
-        // Only the downlink has an NR-U frame with each PDU (TS 38.425 5.4.1).
-        let pdu_offset = match layout.direction {
-            Direction::Downlink => common::USER_DATA_LEN,
-            Direction::Uplink => common::PLAIN_LEN,
-        };
-        let fits = packet.grow(pdu_offset + layout.clear_len(), layout.mac_len())
-            && layout
-                .format
-                .write(count, &mut packet[pdu_offset..])
-                .is_ok();
-        assert!(fits, "the room has been checked");
-        if layout.sdap_len() > 0 {
-            packet[pdu_offset + layout.header_len()] =
-                sdap::Header::Data(sdu.flow).to_byte(layout.direction);
+/// Replaces the first `old_len` bytes with the headers for `leg`, and returns the PDU, which is
+/// not yet protected. Without room, changes nothing.
+#[inline(always)]
+fn frame<'a>(
+    packet: &'a mut Packet,
+    old_len: u8,
+    sdu: Numbered,
+    layout: &Layout,
+    leg: &mut Leg,
+) -> Option<&'a mut [u8]> {
+    let pdu_offset = pdu_offset(layout.direction);
+    let sdu_offset = pdu_offset + layout.clear_len();
+    packet.resize(
+        sdu_offset as isize - isize::from(old_len),
+        layout.mac_len() as isize,
+    )?;
+    packet.peer = leg.peer;
+    let datagram = &mut packet[..];
+    let sdap = || sdap::Header::Data(sdu.flow).to_byte(layout.direction);
+    // Written as one word that ends at the SDU. What it spills in front is written over next.
+    datagram[sdu_offset - 4..sdu_offset]
+        .copy_from_slice(&layout.headers(sdu.count, sdap).to_be_bytes());
+    match layout.direction {
+        Direction::Downlink => {
+            common::write_user_data(datagram, leg.remote, leg.take_sequence(), sdu.resent)
         }
-        match layout.direction {
-            Direction::Downlink => {
-                common::write_user_data(&mut packet, leg.remote, leg.take_sequence(), sdu.resent);
-            }
-            Direction::Uplink => common::write_plain(&mut packet, leg.remote),
-        }
-        packet.peer = leg.peer;
-        let pdu_offset = pdu_offset as u8;
-        self.stage(
-            Staged {
-                index,
-                count,
-                layout,
-                pdu_offset,
-            },
-            packet,
-            out,
-        );
+        Direction::Uplink => common::write_plain(datagram, leg.remote),
+    }
+    Some(&mut datagram[pdu_offset..])
+}
+
+/// Only the downlink has an NR-U frame with each PDU (TS 38.425 5.4.1).
+#[inline(always)]
+pub(super) fn pdu_offset(direction: Direction) -> usize {
+    match direction {
+        Direction::Downlink => common::USER_DATA_LEN,
+        Direction::Uplink => common::PLAIN_LEN,
     }
 }
