@@ -17,6 +17,7 @@ use super::{Imsi, Subscriber, glimpse, message_name};
 use crate::keys::{Credentials, NextHop, System};
 use crate::signalling::{self, Kind};
 
+const CP_RELOCATION: Kind = Kind::Other("eNBCPRelocationIndication");
 const MOST_UES: usize = 200_000;
 const MOST_HANDLES: usize = 8 * MOST_UES;
 /// How many UEs' keys are tried on a request from nobody known.
@@ -102,6 +103,10 @@ impl Monitor {
                 self.handles.remove(&(system, handle));
             }
             return Ok(Vec::new());
+        }
+        if let (Kind::PathSwitchRequest | CP_RELOCATION, Some(node)) = (message.kind, &node) {
+            // Whichever UE had this identity at the node has left, perhaps without a word.
+            self.handles.remove(&(system, node.clone()));
         }
         let mut findings = Vec::new();
         let Some(ue) = self.find_ue(node.clone(), message, &mut findings) else {

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use anyhow::{Context, ensure};
 use upsec_control::keys::Credentials;
 use upsec_control::nas::{Imsi, Monitor, Subscriber};
-use upsec_control::signalling::{Message, Protocol};
+use upsec_control::signalling::Message;
 
 use self::report::Report;
 use crate::capture::{self, Kind};
@@ -61,10 +61,7 @@ pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
         let Kind::Signalling(protocol, association) = packet.kind else {
             continue;
         };
-        let protocol = match protocol {
-            capture::Protocol::Ngap => Protocol::Ngap,
-            capture::Protocol::S1ap => Protocol::S1ap,
-        };
+
         let message = match Message::decode(protocol, packet.payload) {
             Ok(message) => message,
             Err(error) => {

@@ -1,8 +1,12 @@
 //! `upsec scenario`. A story is a function on a [`Stage`], in a file of its own.
 
+mod ciot_reestablishment;
+mod nas_failure;
+mod nas_link;
 pub mod network;
 mod overload;
 mod path_switch;
+mod slice_selection;
 mod stage;
 mod steering;
 
@@ -61,6 +65,21 @@ const STORIES: &[Story] = &[
         name: "path-switch",
         summary: "A source node weakens the policy in a handover, and the core catches it",
         play: path_switch::play,
+    },
+    Story {
+        name: "nas-failure",
+        summary: "Forged and replayed NAS messages, and each action that an end may take",
+        play: nas_failure::play,
+    },
+    Story {
+        name: "ciot-reestablishment",
+        summary: "A device without radio keys proves itself to a new cell, on each route",
+        play: ciot_reestablishment::play,
+    },
+    Story {
+        name: "slice-selection",
+        summary: "PDN connections get slices in LTE, and survive the move to 5G or not",
+        play: slice_selection::play,
     },
 ];
 

@@ -1,18 +1,20 @@
 //! The AMF's or MME's end.
 
+mod security_mode;
+
 use oxirush_security::nas_eps::compute_hash_mme;
 use subtle::ConstantTimeEq;
 use upsec_dataplane::crypto::Direction::{Downlink, Uplink};
 use upsec_dataplane::crypto::{Cipher, Integrity};
 
 use super::link::{self, Link, Received};
-use super::message::{Challenge, Command, Guti, Message, Purpose, Request, capabilities_of, cause};
-use super::pdu::{Header, Pdu, Protected};
+use super::message::{Challenge, Guti, Message, Purpose, Request, capabilities_of, cause};
+use super::pdu::{Header, Pdu};
 use super::settings::LATEST_RENEWAL;
 use super::{
     Action, Error, Event, Failure, SecurityContext, Settings, Side, SliceStatus, Subscriber,
 };
-use crate::keys::{Authentication, CoreKey, NodeKey, System};
+use crate::keys::{Authentication, NodeKey, System};
 use crate::policy::Plmn;
 
 /// The AMF field of a challenge, with the bit that marks it for LTE or 5G.
@@ -279,102 +281,22 @@ impl Core {
 
     /// Acts on a request that anyone may have sent. The context stays as it is.
     fn doubt(&mut self, request: Request, received: Received) -> Vec<Event> {
-        match request.purpose {
-            Purpose::Register | Purpose::Update => {
+        match (request.purpose, self.link.system) {
+            (Purpose::Register, _) | (Purpose::Update, System::FiveGs) => {
                 self.unverified = Some((request, compute_hash_mme(&received.plain)));
                 vec![self.start_authentication()]
             }
-            Purpose::Service => {
+            (Purpose::Service, _) => {
                 let why = cause::IDENTITY_NOT_DERIVED;
                 self.abort(&Message::ServiceReject(why), why)
             }
-            Purpose::Deregister => vec![received.pass_up()],
+            (Purpose::Deregister, _) | (Purpose::Update, System::Eps) => vec![received.pass_up()],
         }
     }
 
     fn start_authentication(&mut self) -> Event {
         self.authenticate()
             .map_or_else(|_| self.leave(), Event::Send)
-    }
-
-    fn start_security_mode(&mut self, key: CoreKey, ksi: u8) -> Vec<Event> {
-        let ue = capabilities_of(self.claimed_capabilities());
-        let Settings {
-            ciphers, integrity, ..
-        } = &self.settings;
-        let cipher = ciphers.iter().find(|&&it| ue.has_cipher(it));
-        let integrity = integrity
-            .iter()
-            .find(|&&it| !it.is_null() && ue.has_integrity(it));
-        let Some((&cipher, &integrity)) = cipher.zip(integrity) else {
-            let why = cause::CAPABILITIES_MISMATCH;
-            return self.abort(&Message::RegistrationReject(why), why);
-        };
-        let mut context = SecurityContext::new(key, cipher, integrity);
-        context.ksi = ksi;
-        vec![
-            self.command(context)
-                .map_or_else(|_| self.leave(), Event::Send),
-        ]
-    }
-
-    fn claimed_capabilities(&self) -> &[u8] {
-        match &self.unverified {
-            Some((request, _)) if !request.capabilities.is_empty() => &request.capabilities,
-            _ => &self.capabilities,
-        }
-    }
-
-    /// TS 24.501 5.4.2.2.
-    fn command(&mut self, mut context: SecurityContext) -> Result<Vec<u8>, Error> {
-        let (cipher, integrity) = context.algorithms();
-        let command = self.link.encode(&Message::SecurityModeCommand(Command {
-            algorithms: cipher.id() << 4 | integrity.id(),
-            ksi: context.ksi,
-            capabilities: self.claimed_capabilities().to_vec(),
-            request_hash: self.unverified.as_ref().map(|it| it.1),
-        }))?;
-        let pdu = context.protect(Downlink, Header::NewContext, &command)?;
-        if let Some(current) = &mut self.link.context {
-            current.catch_up(&context);
-        }
-        self.procedure = Procedure::SecurityMode(context);
-        Ok(pdu)
-    }
-
-    fn complete_security_mode(&mut self, pdu: &Protected<'_>) -> Result<Vec<Event>, Failure> {
-        let Procedure::SecurityMode(commanded) = &self.procedure else {
-            return Err(Failure::NoContext);
-        };
-        let (cipher, integrity) = commanded.algorithms();
-        let mut context = commanded.with_algorithms(cipher, integrity);
-        if let Some(current) = self.context() {
-            context.catch_up(current);
-        }
-        let verified = context.open(Uplink, pdu)?;
-        let received = self.link.decode(verified.message, None)?;
-        let Some(Message::SecurityModeComplete(resent)) = received.message else {
-            return Err(Failure::Malformed);
-        };
-        let resent = resent.map(|it| self.link.decode(it, None)).transpose()?;
-
-        if self.context().is_none_or(|it| it.key() != context.key()) {
-            self.link.node_key_count = verified.count;
-        }
-        self.capabilities = self.claimed_capabilities().to_vec();
-        (self.link.context, self.procedure) = (Some(context), Procedure::None);
-        self.link.note_verified();
-        let mut events = vec![Event::Secured(cipher, integrity)];
-        if self.unverified.take().is_some() {
-            events.push(Event::Registration(
-                match resent.and_then(|it| it.message) {
-                    Some(Message::Request(whole)) => whole.slices,
-                    // Nothing vouches for slices that came in the clear.
-                    _ => SliceStatus::default(),
-                },
-            ));
-        }
-        Ok(events)
     }
 
     fn abort(&mut self, rejection: &Message, why: u8) -> Vec<Event> {

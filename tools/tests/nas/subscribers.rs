@@ -1,0 +1,101 @@
+//! Credentials as people give them, on the capture of a story.
+
+use crate::common::{Run, Scratch, upsec};
+use crate::stories::play;
+
+const K: &str = "465b5ce8b199b49faa5f0a2ee238a6bc";
+const OP: &str = "cdc202d5123e20f62b6d676ac72cb318";
+const OPC: &str = "cd63cb71954a9f4e48a5994e37a02baf";
+
+/// `$K`, `$OP` and `$OPC` in the text stand for the story's credentials.
+fn with_file(scratch: &Scratch, capture: &str, text: &str) -> Run {
+    let text = text
+        .replace("$K", K)
+        .replace("$OPC", OPC)
+        .replace("$OP", OP);
+    upsec([
+        "nas",
+        capture,
+        "--json",
+        "--subscribers",
+        &scratch.write("sims", text),
+    ])
+}
+
+#[test]
+fn every_way_to_write_a_subscriber_gives_the_same_result() {
+    let scratch = Scratch::new();
+    let capture = play(&scratch, "ciot-reestablishment");
+    for text in [
+        "version = 1\n[[subscriber]]\nimsi = '001010000000001'\nk = '$K'\nopc = '$OPC'",
+        "[[Subscriber]]\r\nSUPI = 'imsi-001010000000001'\r\nKey = '0x$K'\r\nOP = '$OP'",
+        "imsi,k,opc\n001010000000001,$K,$OPC",
+        "\u{feff}Lab SIMs;;;;\r\n\r\nName;IMSI;Ki;OP;OPc\r\n\"a;b\";'001010000000001;$K;$OP;\r\n;;;;\r\n",
+        "sep=\t\n# old ones\nOPc\tK\tIMSI\n $OPC \t$K\t=\"001010000000001\"",
+    ] {
+        let report = with_file(&scratch, &capture, text).json();
+        assert_eq!([&report["verified"], &report["failed"]], [8, 0], "{text}");
+        assert!(report["gaps"]["unknown_subscriber"].is_u64());
+    }
+    let report = upsec(["nas", &capture, "--json", "--k", K, "--op", OP]).json();
+    assert_eq!(
+        [&report["verified"], &report["failed"], &report["unchecked"]],
+        [33, 0, 0]
+    );
+}
+
+#[test]
+fn a_mistake_gets_its_line_and_never_shows_a_key() {
+    let scratch = Scratch::new();
+    for (text, complaint) in [
+        (
+            "imsi,k,opc\n\n\n2.0895E+14,$K,$OPC",
+            "line 4: imsi: expected 7 to 15 digits",
+        ),
+        ("imsi,k,opc\n$K,$K,$OPC", "line 2: imsi: expected"),
+        (
+            "imsi;k;opc\n1010000000001;$K;$OPC",
+            "line 2: imsi: 1010000000001 has lost its leading zeros",
+        ),
+        (
+            "imsi,k,opc\n001010000000001,$K00,$OPC",
+            "line 2: k: expected 32 hex digits, found 34",
+        ),
+        (
+            "imsi,k,op,opc\n001010000000001,$K,$OP,$OPC",
+            "line 2: give exactly one of opc and op",
+        ),
+        ("imsi,k,key,opc", "line 1: the column \"key\" repeats"),
+        (
+            "imsi,k,opc\n0010100001,$K,$OPC\n0010100001,$K,$OPC",
+            "line 3: 0010100001 is given twice",
+        ),
+        ("001010000000001,$K,$OPC", "heading row"),
+        ("imsi,k,opc", "lists no subscriber"),
+        (
+            "[[subscriber]]\nimsi = '0010100001'\nk = '$K'\namf = 1",
+            "line 4",
+        ),
+        ("\n[[subscriber]]\nimsi = '0010100001'\nk = '$K'", "line 2"),
+        ("version = 2", "version 2"),
+    ] {
+        let run = with_file(&scratch, "unread.pcap", text).fails_with(complaint);
+        assert!(!run.stderr.contains(K) && !run.stderr.contains(OPC));
+    }
+}
+
+#[test]
+fn incomplete_or_mixed_credentials_are_wrong_usage() {
+    for flags in [
+        &[][..],
+        &["--k", K],
+        &["--opc", OPC],
+        &["--k", K, "--opc", OPC, "--op", OP],
+        &["--subscribers", "sims.csv", "--opc", OPC],
+        &["--k", &K[2..], "--opc", OPC],
+    ] {
+        let run = upsec([&["nas", "unread.pcap"], flags].concat());
+        assert_eq!(run.status, Some(2), "{flags:?}");
+        assert!(!run.stderr.contains(&K[2..]));
+    }
+}
