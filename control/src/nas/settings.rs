@@ -2,7 +2,7 @@
 
 use std::num::NonZeroU32;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de};
 use upsec_dataplane::crypto::{Cipher, Integrity};
 
 use crate::policy::forms::names;
@@ -25,7 +25,7 @@ pub struct Settings {
     #[serde(deserialize_with = "names")]
     pub ciphers: Vec<Cipher>,
     /// The core's integrity algorithms, best first. NIA0 is passed over.
-    #[serde(deserialize_with = "names")]
+    #[serde(deserialize_with = "some_integrity")]
     pub integrity: Vec<Integrity>,
     /// The COUNT at which the core authenticates again. The default is also the most.
     pub renew_keys_at: u32,
@@ -105,4 +105,14 @@ impl FailureRule {
 
 fn at_once() -> NonZeroU32 {
     NonZeroU32::MIN
+}
+
+fn some_integrity<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Integrity>, D::Error> {
+    let algorithms: Vec<Integrity> = names(deserializer)?;
+    if algorithms.iter().all(|it| it.is_null()) {
+        return Err(de::Error::custom(
+            "nia0 is never chosen: list nia1, nia2 or nia3",
+        ));
+    }
+    Ok(algorithms)
 }

@@ -24,6 +24,8 @@ fn each_pair_of_algorithms_can_be_negotiated() {
 
 #[test]
 fn without_a_common_algorithm_there_is_no_null_one() {
+    let error = toml::from_str::<Settings>("integrity = 'nia0'").unwrap_err();
+    assert!(error.message().contains("never chosen"));
     for system in SYSTEMS {
         for lacking in [
             UeCapabilities::new([], [Integrity::Nia2]),
