@@ -103,6 +103,9 @@ fn x2_and_s1_handovers_are_followed() {
         .iter()
         .filter(|it| it[0] == "derived");
     assert_eq!(derived.count(), 10);
+    // Its eNB answers with wrong identities, and yet only the S5 tunnels lack a key.
+    let made_up = keys.as_array().unwrap().iter().filter(|it| it[0] == "test");
+    assert_eq!(made_up.count(), 2);
 }
 
 #[test]

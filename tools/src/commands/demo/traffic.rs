@@ -4,9 +4,6 @@ use std::io::Write;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-use pnet_packet::ip::IpNextHeaderProtocols;
-use pnet_packet::ipv4::{self, MutableIpv4Packet};
-use pnet_packet::udp::MutableUdpPacket;
 use upsec_control::signalling::{self, Session};
 use upsec_dataplane::buffer::Packet;
 use upsec_dataplane::crypto::Direction;
@@ -14,7 +11,7 @@ use upsec_dataplane::wire::gtpu::{self, Header};
 use upsec_dataplane::wire::sdap::Flow;
 use upsec_dataplane::wire::{Qfi, Teid};
 
-use crate::capture::Writer;
+use crate::capture::{Writer, udp_packet};
 
 pub(super) const GNB: Ipv4Addr = Ipv4Addr::new(198, 51, 100, 2);
 pub(super) const UPF: Ipv4Addr = Ipv4Addr::new(198, 51, 100, 3);
@@ -25,9 +22,7 @@ pub(super) const START: Duration = Duration::from_secs(1_767_614_400);
 const INTERVAL: Duration = Duration::from_micros(100);
 
 const IMIX: [usize; 12] = [64, 64, 64, 64, 64, 64, 64, 576, 576, 576, 576, 1500];
-const IP_HEADER_LEN: usize = MutableIpv4Packet::minimum_packet_size();
-const UDP_HEADER_LEN: usize = MutableUdpPacket::minimum_packet_size();
-const DISCARD_PORT: u16 = 9;
+const IP_AND_UDP_LEN: usize = 28;
 const TEXT: &[u8] = b"Readable on N3, and not on the air. ";
 
 /// One QoS flow of one UE.
@@ -53,7 +48,8 @@ impl Path {
             Direction::Uplink => (self.ue, SERVER),
         };
         let header = Header::g_pdu(self.teid).with_flow(direction, self.flow);
-        header.packet(&udp_packet(source, destination, len))
+        let text = Vec::from_iter(TEXT.iter().copied().cycle().take(len - IP_AND_UDP_LEN));
+        header.packet(&udp_packet(source, destination, &text))
     }
 }
 
@@ -83,26 +79,4 @@ pub(super) fn write(
         time += INTERVAL;
     }
     Ok(())
-}
-
-fn udp_packet(source: Ipv4Addr, destination: Ipv4Addr, len: usize) -> Vec<u8> {
-    const ROOM: &str = "the shortest packet holds both headers";
-    let mut packet = vec![0; IP_HEADER_LEN + UDP_HEADER_LEN];
-    packet.extend(TEXT.iter().cycle().take(len - packet.len()));
-
-    let mut udp = MutableUdpPacket::new(&mut packet[IP_HEADER_LEN..]).expect(ROOM);
-    udp.set_source(DISCARD_PORT);
-    udp.set_destination(DISCARD_PORT);
-    udp.set_length((len - IP_HEADER_LEN) as u16);
-
-    let mut ip = MutableIpv4Packet::new(&mut packet).expect(ROOM);
-    ip.set_version(4);
-    ip.set_header_length(5);
-    ip.set_total_length(len as u16);
-    ip.set_ttl(64);
-    ip.set_next_level_protocol(IpNextHeaderProtocols::Udp);
-    ip.set_source(source);
-    ip.set_destination(destination);
-    ip.set_checksum(ipv4::checksum(&ip.to_immutable()));
-    packet
 }

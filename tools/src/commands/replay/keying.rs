@@ -1,7 +1,7 @@
 //! The key of a UE, and where it came from.
 
 use serde::Serialize;
-use upsec_control::keys::{Cell, NextHop, NodeKey, System};
+use upsec_control::keys::{Cell, KeyError, NextHop, NodeKey, System};
 
 /// A UE's KgNB or KeNB.
 pub(super) struct Keying {
@@ -48,7 +48,7 @@ impl KeyMaker {
     }
 
     pub(super) fn horizontal(&mut self, source: &Keying) -> anyhow::Result<Keying> {
-        let key = source.key.for_cell(self.cell(source.key.system())?)?;
+        let key = self.for_new_cell(|cell| source.key.for_cell(cell))?;
         let origin = match source.origin {
             KeyOrigin::Test => KeyOrigin::Test,
             KeyOrigin::Capture | KeyOrigin::Derived => KeyOrigin::Derived,
@@ -56,19 +56,21 @@ impl KeyMaker {
         Ok(Keying::new(key, origin))
     }
 
-    pub(super) fn vertical(&mut self, system: System, nh: &NextHop) -> anyhow::Result<Keying> {
-        let key = nh.for_cell(self.cell(system)?)?;
+    pub(super) fn vertical(&mut self, next_hop: &NextHop) -> anyhow::Result<Keying> {
+        let key = self.for_new_cell(|cell| next_hop.for_cell(cell))?;
         Ok(Keying::new(key, KeyOrigin::Derived))
     }
 
-    /// A cell that has not been used before, with a PCI and frequency that both radios allow.
-    fn cell(&mut self, system: System) -> anyhow::Result<Cell> {
+    /// Derives for a cell that has not been used before: an NR cell, unless the key is LTE's.
+    fn for_new_cell(
+        &mut self,
+        derive: impl Fn(Cell) -> Result<NodeKey, KeyError>,
+    ) -> Result<NodeKey, KeyError> {
+        const LTE_PCIS: u32 = 504;
+        const EARFCNS: u32 = 1 << 18;
         let number = self.next_number();
-        let (pci, arfcn) = ((number % 504) as u16, number / 504 % (1 << 18));
-        Ok(match system {
-            System::FiveGs => Cell::nr(pci, arfcn)?,
-            System::Eps => Cell::lte(pci, arfcn)?,
-        })
+        let (pci, arfcn) = ((number % LTE_PCIS) as u16, number / LTE_PCIS % EARFCNS);
+        derive(Cell::nr(pci, arfcn)?).or_else(|_| derive(Cell::lte(pci, arfcn)?))
     }
 
     fn next_number(&mut self) -> u32 {

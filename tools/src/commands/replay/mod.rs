@@ -65,7 +65,7 @@ pub(super) struct Options {
     integrity: Option<Integrity>,
     #[command(flatten)]
     layout: Layout,
-    /// Worker threads, each pinned to a core [default: one less than the cores, from 1 to 4]
+    /// Worker threads, each pinned to a core [default: one for each core, up to 4]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
     workers: Option<u16>,
     /// Write the protected packets of both directions to this capture
@@ -128,9 +128,9 @@ impl Options {
         Ok(config)
     }
 
-    /// One core reads the capture, and can feed about four workers.
+    /// The thread that reads the capture can keep about four workers busy.
     fn workers(&self) -> usize {
         let cores = thread::available_parallelism().map_or(1, NonZero::get);
-        self.workers.map_or((cores - 1).clamp(1, 4), usize::from)
+        self.workers.map_or(cores.min(4), usize::from)
     }
 }

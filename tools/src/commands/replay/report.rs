@@ -171,9 +171,9 @@ impl<'a> Report<'a> {
         }
         terminal::print(table)?;
         if shown.len() < self.sessions.len() {
-            let rest = counted((self.sessions.len() - shown.len()) as u64, "session");
+            let all = counted(self.sessions.len() as u64, "session");
             terminal::print(format_args!(
-                "and {rest} with no more packets: --json lists all"
+                "These are the busiest of {all}: --json lists all."
             ))?;
         }
         terminal::print("")

@@ -8,7 +8,7 @@ use std::thread;
 
 use anyhow::Context;
 use upsec_dataplane::crypto::Backend;
-use upsec_dataplane::pipeline::{BearerId, Command, Side};
+use upsec_dataplane::pipeline::{BearerId, Command, Side, UeId};
 use upsec_dataplane::{Drops, runtime};
 
 use super::batch::{Batch, Trip, keep};
@@ -59,14 +59,14 @@ impl Workers {
     }
 
     pub(super) fn command(&mut self, ue: u32, side: Side, command: Command) {
-        let batch = &mut self.dealing.batches[ue as usize % self.workers.len()];
+        let batch = &mut self.dealing.batches[UeId(ue).worker(self.workers.len())];
         batch.commands.push((batch.trips.len(), side, command));
         self.items += 1;
     }
 
     #[inline]
     pub(super) fn deal(&mut self, ue: u32, mut trip: Trip, sdu: &[u8]) {
-        let worker = ue as usize % self.workers.len();
+        let worker = UeId(ue).worker(self.workers.len());
         let batch = &mut self.dealing.batches[worker];
         trip.sdu = keep(&mut batch.sdus, sdu);
         batch.trips.push(trip);

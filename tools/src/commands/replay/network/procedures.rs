@@ -71,10 +71,9 @@ impl Network {
 
     /// The target of a handover through the core derives its key from the NH that it is sent.
     fn prepare_handover(&mut self, request: &Message) -> anyhow::Result<Ue> {
-        let system = request.protocol.system();
         let mut ue = Ue::new(match &request.next_hop {
-            Some(next_hop) => self.keys.vertical(system, next_hop)?,
-            None => self.keys.test_key(system),
+            Some(next_hop) => self.keys.vertical(next_hop)?,
+            None => self.keys.test_key(request.protocol.system()),
         });
         ue.is_expected = true;
         Ok(ue)
@@ -84,12 +83,12 @@ impl Network {
     /// one, and else from its own key (TS 33.501 6.9.2.3.2).
     fn switch_path(&mut self, at: Moment, request: &Message) -> anyhow::Result<Ue> {
         let system = request.protocol.system();
-        let source = (request.source_core_ue).and_then(|id| self.ues.take_by_core_ue(id));
+        let source = (request.source_core_ue).and_then(|id| self.ues.take_by_core_ue(system, id));
         let Some(mut ue) = source else {
             return Ok(Ue::new(self.keys.test_key(system)));
         };
         let keying = match ue.next_hop.take() {
-            Some(next_hop) => self.keys.vertical(system, &next_hop)?,
+            Some(next_hop) => self.keys.vertical(&next_hop)?,
             None => self.keys.horizontal(&ue.keying)?,
         };
         let mut moving = self.change_key(&mut ue, keying);
@@ -109,7 +108,10 @@ impl Network {
 
     fn update_context(&mut self, at: Moment, ue: &mut Ue, message: &Message) -> anyhow::Result<()> {
         let subscriber = &mut ue.subscriber;
-        subscriber.core_ue = (message.new_core_ue.or(message.core_ue)).or(subscriber.core_ue);
+        let core_ue = message.new_core_ue.or(message.core_ue);
+        if !message.is_from_node() || subscriber.core_ue.is_none() {
+            subscriber.core_ue = core_ue.or(subscriber.core_ue);
+        }
         subscriber.ran_ue = message.ran_ue.or(subscriber.ran_ue);
         subscriber.core = message.core.or(subscriber.core);
         subscriber.capabilities = message.capabilities.or(subscriber.capabilities);
@@ -131,7 +133,7 @@ impl Network {
         }
         if message.kind == Kind::HandoverNotify && mem::take(&mut ue.is_expected) {
             for id in self.live_sessions(ue) {
-                self.bind(id, ue.is_expected)?;
+                self.bind(id, false)?;
             }
         }
         Ok(())

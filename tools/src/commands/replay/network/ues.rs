@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use anyhow::ensure;
-use upsec_control::keys::NextHop;
+use upsec_control::keys::{NextHop, System};
 use upsec_control::signalling::Message;
 
 use crate::capture::Association;
@@ -27,7 +27,7 @@ pub(super) struct Ue {
 pub(super) struct Ues {
     by_association: HashMap<Association, Connected>,
     /// Where each of the core's identities was last seen, since a path switch comes from elsewhere.
-    last_seen: HashMap<u64, Association>,
+    last_seen: HashMap<(System, u64), Association>,
     count: usize,
 }
 
@@ -62,18 +62,24 @@ impl Ues {
     pub(super) fn take(&mut self, association: Association, message: &Message) -> Option<Ue> {
         let connected = self.by_association.get(&association)?;
         let by_core = message.core_ue.map(Name::Core);
+        let by_core = by_core.filter(|name| connected.ues.contains_key(name));
         let by_ran = message.ran_ue.and_then(|id| connected.by_ran_ue.get(&id));
-        let name = match (by_ran, by_core) {
-            (Some(&Name::Core(known)), Some(named)) if Name::Core(known) != named => named,
-            (Some(&name), _) => name,
-            (None, named) => named?,
+        // The core's new identity beside the node's old one is a new UE. From the node it is a
+        // mistake, which test nodes with canned responses make.
+        let is_same_ue = |name: &Name| matches!(name, Name::Ran(_)) || message.is_from_node();
+        let name = match (by_ran.copied().filter(is_same_ue), by_core) {
+            (Some(name @ Name::Ran(_)), _) => name,
+            (by_ran, by_core) => by_core.or(by_ran)?,
         };
         self.remove(association, name)
     }
 
     /// Takes out the UE that the core knows as `core_ue`, at whichever node.
-    pub(super) fn take_by_core_ue(&mut self, core_ue: u64) -> Option<Ue> {
-        self.remove(*self.last_seen.get(&core_ue)?, Name::Core(core_ue))
+    pub(super) fn take_by_core_ue(&mut self, system: System, core_ue: u64) -> Option<Ue> {
+        self.remove(
+            *self.last_seen.get(&(system, core_ue))?,
+            Name::Core(core_ue),
+        )
     }
 
     /// Takes out the UEs of one node with these identities, or with none given all of them.
@@ -95,12 +101,14 @@ impl Ues {
         let Some(name) = core_ue.map(Name::Core).or(ran_ue.map(Name::Ran)) else {
             return Ok(Some(ue));
         };
+        let system = ue.keying.key.system();
         let displaced = self.remove(association, name);
         self.count_one_more()?;
         let connected = self.by_association.entry(association).or_default();
         connected.ues.insert(name, ue);
         connected.by_ran_ue.extend(ran_ue.map(|id| (id, name)));
-        self.last_seen.extend(core_ue.map(|id| (id, association)));
+        self.last_seen
+            .extend(core_ue.map(|id| ((system, id), association)));
         Ok(displaced)
     }
 
@@ -125,7 +133,7 @@ impl Ues {
         if connected.ues.is_empty() {
             self.by_association.remove(&association);
         }
-        if let Name::Core(id) = name
+        if let Some(id) = (ue.subscriber.core_ue).map(|id| (ue.keying.key.system(), id))
             && self.last_seen.get(&id) == Some(&association)
         {
             self.last_seen.remove(&id);
