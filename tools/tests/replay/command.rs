@@ -170,7 +170,7 @@ fn wrong_usage_is_exit_status_2() {
     for option in [
         "--workers=0",
         "--cipher=nea4",
-        "--integrity=nia0",
+        "--integrity=nea2",
         "--sn-bits=15",
         "--format=x",
     ] {

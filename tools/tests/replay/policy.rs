@@ -137,3 +137,19 @@ fn the_preferred_algorithms_go_to_the_ues_that_have_them() {
     assert_eq!(rows[3], json!(["nea1", "nia1"]));
     assert_eq!(rows[4], json!(["nea3", "nia3"]));
 }
+
+#[test]
+fn a_null_algorithm_is_passed_over_with_a_warning() {
+    let run = upsec([
+        "demo",
+        "--json",
+        "--packets=1",
+        "--cipher=nea0",
+        "--integrity=nia0",
+    ]);
+    assert!(run.stderr.contains("passes over a null algorithm"));
+    assert_eq!(
+        sessions(&run.json(), ["cipher", "integrity"])[0],
+        json!(["nea2", "nia2"])
+    );
+}

@@ -1,5 +1,6 @@
 //! NGAP (TS 38.413).
 
+mod context;
 mod decode;
 mod elements;
 mod encode;

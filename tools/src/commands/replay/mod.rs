@@ -32,8 +32,9 @@ use self::output::{Format, Outputs};
 use self::report::Report;
 use self::workers::Workers;
 use crate::capture::{Input, Reader};
-use crate::cli::{Global, UsageError};
+use crate::cli::Global;
 use crate::config::Config;
+use crate::terminal;
 
 /// Protect the user packets of a 5G or LTE capture under the keys in its signalling
 ///
@@ -118,9 +119,10 @@ impl Options {
         if self.cipher.is_some_and(Cipher::is_null)
             || self.integrity.is_some_and(Integrity::is_null)
         {
-            let advice = "a null algorithm is no protection, and the node never chooses it: to \
-                switch a service off, set it to \"not-needed\" in a --config file";
-            return Err(UsageError(advice.into()).into());
+            terminal::warn(
+                "the node passes over a null algorithm: to switch a service off, set it to \
+                \"not-needed\" in a --config file",
+            );
         }
         let mut config = Config::load(self.config.as_deref())?;
         config.node.ciphers.splice(..0, self.cipher);

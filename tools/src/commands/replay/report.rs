@@ -101,7 +101,7 @@ impl<'a> Report<'a> {
         took: Duration,
         tshark: Option<String>,
     ) -> anyhow::Result<()> {
-        if self.g_pdus == 0 {
+        if self.g_pdus == 0 && self.dropped.is_empty() {
             terminal::warn("the capture holds no G-PDU: capture N3 or S1-U (UDP port 2152) too");
         }
         if json {
