@@ -80,6 +80,16 @@ impl Layout {
         }
     }
 
+    /// As `job`, for the data alone of a PDU that has no MAC-I.
+    #[inline(always)]
+    pub(crate) fn data_job<'a>(&self, suite: &'a Suite, count: u32, data: &'a mut [u8]) -> Job<'a> {
+        Self {
+            clear_len: 0,
+            ..*self
+        }
+        .job(suite, count, data)
+    }
+
     /// The job for a PDU that has passed [`check_pdu_len`](Self::check_pdu_len).
     #[inline(always)]
     pub(crate) fn job<'a>(&self, suite: &'a Suite, count: u32, pdu: &'a mut [u8]) -> Job<'a> {

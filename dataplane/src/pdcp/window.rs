@@ -48,6 +48,17 @@ impl Window {
         }
     }
 
+    /// The first missing COUNT, if this is a sound data PDU with its SN.
+    #[inline(always)]
+    pub(crate) fn next_in_order(&self, pdu: &[u8]) -> Option<u32> {
+        let (format, count) = (self.layout.format, u32::try_from(self.first_missing).ok()?);
+        let is_next = format.parse(pdu)
+            == Ok(Header::Data {
+                sn: format.sn(count),
+            });
+        (is_next && self.layout.check_pdu_len(pdu.len()).is_ok()).then_some(count)
+    }
+
     /// The true COUNT of a PDU and its verdict. If the guess was wrong, deciphers the PDU again.
     #[inline]
     pub(crate) fn settle<'a>(

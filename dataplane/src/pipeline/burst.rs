@@ -1,15 +1,40 @@
 //! Parting a burst into the packets that the fast path has finished and those that it has deferred.
 
+use std::mem;
+use std::num::NonZero;
+
 use super::{Output, Port};
 use crate::buffer::Packet;
+use crate::pdcp::BURST;
 
 /// The places of the deferred packets in their burst, ascending, with what is known of each.
 pub(super) type Deferred<T> = Vec<(usize, T)>;
 
-#[cold]
-#[inline(never)]
-pub(super) fn defer<T>(deferred: &mut Deferred<T>, place: usize, known: T) {
-    deferred.push((place, known));
+/// Some of the at most 64 packets that the fast path takes at once: a bit for each.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Selection(u64);
+
+const _: () = assert!(BURST <= u64::BITS as usize);
+
+impl Selection {
+    #[inline(always)]
+    pub(super) fn add(&mut self, at: usize) {
+        self.0 |= 1 << at;
+    }
+
+    pub(super) fn len(self) -> usize {
+        self.0.count_ones() as usize
+    }
+}
+
+impl Iterator for Selection {
+    type Item = usize;
+
+    fn next(&mut self) -> Option<usize> {
+        let at = NonZero::new(self.0)?.trailing_zeros();
+        self.0 &= self.0 - 1;
+        Some(at as usize)
+    }
 }
 
 /// Empties `burst` in order: finished packets go out on `port`, and deferred ones to `finish`.
@@ -22,7 +47,10 @@ pub(super) fn pass_on<T>(
     mut finish: impl FnMut(T, Packet, &mut Output),
 ) {
     if deferred.is_empty() {
-        return out.packets(port).append(burst);
+        return match out.packets(port) {
+            sent if sent.is_empty() => mem::swap(sent, burst),
+            sent => sent.append(burst),
+        };
     }
     // Finished PDUs have been numbered, so the room that they need is kept from the others.
     let reserved = usize::from(port == Port::Lower);

@@ -87,7 +87,7 @@ impl Routes {
         self.len -= 1;
         // The entries behind the hole may have probed past it.
         loop {
-            slot = self.table().after(slot);
+            slot = (slot + 1) % self.entries.len();
             match std::mem::take(&mut self.entries[slot]) {
                 0 => break,
                 entry => self.place(entry),
@@ -131,19 +131,13 @@ impl Table<'_> {
         let index_in = |slot: usize| self.entries[slot] ^ route.0 << INDEX_BITS;
         let mut index = index_in(self.home_of(route));
         if index >= MAX_BEARERS as u64 {
-            index = index_in(self.slot_of(route));
+            index = index_in(probe(self.entries, self.home_of(route), route));
         }
         (index < MAX_BEARERS as u64).then_some(index as u32)
     }
 
-    /// The slot that holds a route, or the empty one where it belongs.
-    #[cold]
     fn slot_of(self, route: Route) -> usize {
-        let mut slot = self.home_of(route);
-        while self.entries[slot] >> INDEX_BITS != route.0 && self.entries[slot] != 0 {
-            slot = self.after(slot);
-        }
-        slot
+        probe(self.entries, self.home_of(route), route)
     }
 
     #[inline(always)]
@@ -151,10 +145,15 @@ impl Table<'_> {
         const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
         (route.0.wrapping_mul(GOLDEN_RATIO) >> self.shift) as usize
     }
+}
 
-    fn after(self, slot: usize) -> usize {
-        (slot + 1) & (self.entries.len() - 1)
+/// From `slot` on, the slot that holds a route, or the empty one where it belongs.
+#[inline(always)]
+fn probe(entries: &[u64], mut slot: usize, route: Route) -> usize {
+    while entries[slot] >> INDEX_BITS != route.0 && entries[slot] != 0 {
+        slot = (slot + 1) & (entries.len() - 1);
     }
+    slot
 }
 
 #[cfg(test)]

@@ -22,6 +22,7 @@ impl Bearer<'_> {
 
         self.sender.tracked =
             self.state.config.is_am_drb() || self.state.queues.credit[0].is_limited();
+        self.shared.any_tracked |= self.sender.tracked;
         self.state.account_for_copies(&mut self.shared.counters);
 
         if self.state.times.tidy.is_none() && self.state.queues.have_spare_memory() {

@@ -25,6 +25,8 @@ pub(super) struct Shared {
     pub(super) suites: Vec<Suite>,
     /// The packets of `Output::lower` that are numbered but not yet protected, with their places.
     staged: ArrayVec<(usize, Staged), BURST>,
+    /// Whether a `Sender` has ever been tracked.
+    pub(super) any_tracked: bool,
     pub(super) ues: HashMap<UeId, Ue>,
     pub(super) timers: Timers,
     pub(super) error_indications: RateLimit,
@@ -63,6 +65,7 @@ impl Shared {
             engine,
             suites: Vec::new(),
             staged: ArrayVec::new(),
+            any_tracked: false,
             ues: HashMap::new(),
             timers: Timers::default(),
             error_indications: RateLimit::new(config.error_indications_per_second.into()),

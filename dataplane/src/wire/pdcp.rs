@@ -85,15 +85,27 @@ impl Format {
     /// Reads the start of a PDU. Reserved bits are ignored.
     #[inline]
     pub fn parse(self, pdu: &[u8]) -> Result<Header, WireError> {
-        let number = match (self.header_len, pdu) {
-            (_, &[first, ..]) if !first & self.data_bit != 0 => return Ok(Header::Control),
-            (3, &[a, b, c, ..]) => [0, a, b, c],
-            (2, &[a, b, ..]) => [0, 0, a, b],
-            (1, &[a, ..]) => [0, 0, 0, a],
-            _ => return Err(WireError::Truncated),
+        let start = match *pdu {
+            [a, b, c, d, ..] => u32::from_be_bytes([a, b, c, d]),
+            _ => self.short_start(pdu)?,
         };
-        let sn = self.sn(u32::from_be_bytes(number));
+        if !(start >> 24) as u8 & self.data_bit != 0 {
+            return Ok(Header::Control);
+        }
+        let sn = self.sn(start >> (32 - 8 * u32::from(self.header_len)));
         Ok(Header::Data { sn })
+    }
+
+    /// The first word of a PDU that is shorter than one.
+    #[inline]
+    fn short_start(self, pdu: &[u8]) -> Result<u32, WireError> {
+        let is_control = pdu.first().is_some_and(|first| !first & self.data_bit != 0);
+        if pdu.len() < self.header_len() && !is_control {
+            return Err(WireError::Truncated);
+        }
+        Ok(u32::from_be_bytes(
+            [0, 1, 2, 3].map(|at| pdu.get(at).copied().unwrap_or(0)),
+        ))
     }
 
     /// The header for `count`, in the low bytes of a word.

@@ -5,12 +5,12 @@ mod reorder;
 use arrayvec::ArrayVec;
 
 use super::bearer::Receiver;
-use super::burst::{self, Deferred};
+use super::burst::{self, Selection};
 use super::routes::Route;
 use super::{Output, Pipeline, Port, Traffic};
 use crate::DropReason;
 use crate::buffer::{Packet, prefetch};
-use crate::crypto::Job;
+use crate::crypto::{Job, MAC_LEN};
 use crate::pdcp::{BURST, Guess};
 use crate::wire::gtpu::common;
 use crate::wire::{Teid, sdap};
@@ -25,6 +25,8 @@ pub(super) struct Routed {
     /// The length of its GTP-U header; `UNUSUAL` if it is anything but a data PDU behind a common
     /// header, and has not been touched.
     header_len: u8,
+    /// Its place among the crypto jobs.
+    job: u8,
     authentic: bool,
 }
 
@@ -37,8 +39,9 @@ impl Pipeline {
         for (first, packets) in (0..).step_by(BURST).zip(burst.chunks_mut(BURST)) {
             let mut routes = [Routed::default(); BURST];
             self.route_pdus(packets, &mut routes);
-            self.unprotect(packets, &mut routes);
-            self.accept_in_order(packets, &routes, first, &mut deferred);
+            let unfinished = self.unprotect(packets, &mut routes);
+            let left = self.accept_verified(packets, &routes, unfinished);
+            deferred.extend(left.map(|at| (first + at, routes[at])));
         }
 
         burst::pass_on(
@@ -52,6 +55,7 @@ impl Pipeline {
                     count,
                     header_len,
                     authentic,
+                    ..
                 } = routed;
                 if header_len == UNUSUAL {
                     self.receive_unusual(packet, out);
@@ -75,11 +79,14 @@ impl Pipeline {
             self.shared.suites.as_ptr(),
         );
         for (packet, routed) in packets.iter().zip(routes) {
-            let (teid, header_len) = match common::read(packet) {
-                Some(g_pdu) => (g_pdu.teid, g_pdu.header_len),
-                None => (Teid::of(packet), UNUSUAL),
+            let header_len = if common::is_plain(packet) {
+                common::PLAIN_LEN as u8
+            } else if common::is_user_data(packet) {
+                common::USER_DATA_LEN as u8
+            } else {
+                UNUSUAL
             };
-            let Some(index) = table.get(Route::leg(teid)) else {
+            let Some(index) = table.get(Route::leg(Teid::of(packet))) else {
                 routed.index = NO_BEARER;
                 continue;
             };
@@ -89,66 +96,93 @@ impl Pipeline {
         }
     }
 
-    /// Deciphers and checks the data PDUs.
+    /// Deciphers and checks the data PDUs. One that has no MAC-I cannot fail, and is accepted in the
+    /// same pass if it is the next. Returns all other packets.
     #[inline(never)]
-    fn unprotect(&mut self, packets: &mut [Packet], routes: &mut [Routed; BURST]) {
-        let receivers = &self.bearers.receivers[..];
+    fn unprotect(&mut self, packets: &mut [Packet], routes: &mut [Routed; BURST]) -> Selection {
+        let receivers = &mut self.bearers.receivers[..];
         let suites = &self.shared.suites[..receivers.len()];
         let mut jobs = ArrayVec::<Job<'_>, BURST>::new();
-        for (packet, routed) in packets.iter_mut().zip(&mut *routes) {
-            if routed.header_len == UNUSUAL {
+        let (mut bytes, mut unfinished, total) = (0, Selection::default(), packets.len());
+        for (at, (packet, routed)) in packets.iter_mut().zip(&mut *routes).enumerate() {
+            let Some(receiver) = receivers.get_mut(routed.index as usize) else {
+                unfinished.add(at);
                 continue;
+            };
+            let (suite, header_len) = (&suites[routed.index as usize], routed.header_len);
+            if receiver.window.layout.mac_len() == 0 {
+                if header_len != UNUSUAL
+                    && let Some(count) = receiver.window.next_in_order(&packet[header_len.into()..])
+                    && let Some(len) = accept(packet, header_len, count, 0, receiver)
+                {
+                    let data = packet.len() - len;
+                    jobs.push(
+                        receiver
+                            .window
+                            .layout
+                            .data_job(suite, count, &mut packet[data..]),
+                    );
+                    bytes += len as u64;
+                    continue;
+                }
+                receiver.fast_below = 0;
             }
-            let (window, suite) = (
-                &receivers[routed.index as usize].window,
-                &suites[routed.index as usize],
-            );
-            let pdu = &mut packet[routed.header_len.into()..];
-            if let Ok(Some(count)) = window.guess(pdu) {
-                (routed.count, routed.authentic) = (count, true);
-                jobs.push(window.layout.job(suite, count, pdu));
+            unfinished.add(at);
+            let pdu = &mut packet[header_len.into()..];
+            if header_len != UNUSUAL
+                && let Ok(Some(count)) = receiver.window.guess(pdu)
+            {
+                (routed.count, routed.job) = (count, jobs.len() as u8);
+                jobs.push(receiver.window.layout.job(suite, count, pdu));
             } else {
                 routed.header_len = UNUSUAL;
             }
         }
         self.shared.engine.unprotect(&mut jobs);
-        if !jobs.iter().all(Job::is_accepted) {
-            let deciphered = routes.iter_mut().filter(|it| it.header_len != UNUSUAL);
-            deciphered
-                .zip(&jobs)
-                .for_each(|(routed, job)| routed.authentic = job.is_accepted());
+        for at in unfinished {
+            let routed = &mut routes[at];
+            routed.authentic =
+                routed.header_len != UNUSUAL && jobs[usize::from(routed.job)].is_accepted();
         }
+        let packets = (total - unfinished.len()) as u64;
+        self.shared.counters.delivered += Traffic { packets, bytes };
+        unfinished
     }
 
-    /// Frames each PDU that its bearer expects next. `packets` start at place `first` of their burst.
+    /// Accepts each authentic PDU that is the next, and returns the packets that it has to defer.
     #[inline(never)]
-    fn accept_in_order(
+    fn accept_verified(
         &mut self,
         packets: &mut [Packet],
         routes: &[Routed; BURST],
-        first: usize,
-        deferred: &mut Deferred<Routed>,
-    ) {
+        unfinished: Selection,
+    ) -> Selection {
         let receivers = &mut self.bearers.receivers[..];
-        let mut delivered = Traffic::default();
-        for (at, (packet, routed)) in packets.iter_mut().zip(routes).enumerate() {
-            if let Some(receiver) = receivers.get_mut(routed.index as usize) {
-                let layout = &receiver.window.layout;
-                let before_sdu = usize::from(routed.header_len) + layout.header_len();
-                if routed.authentic
-                    && u64::from(routed.count) == receiver.window.first_missing
-                    && routed.count < receiver.fast_below
-                    && let Ok(Some(len)) = frame(packet, before_sdu, layout.mac_len(), receiver)
+        let (mut bytes, mut deferred) = (0, Selection::default());
+        for at in unfinished {
+            let Routed {
+                index,
+                count,
+                header_len,
+                authentic,
+                ..
+            } = routes[at];
+            if let Some(receiver) = receivers.get_mut(index as usize) {
+                if authentic
+                    && u64::from(count) == receiver.window.first_missing
+                    && let Some(len) =
+                        accept(&mut packets[at], header_len, count, MAC_LEN, receiver)
                 {
-                    receiver.window.first_missing += 1;
-                    delivered.record(len);
+                    bytes += len as u64;
                     continue;
                 }
                 receiver.fast_below = 0;
             }
-            burst::defer(deferred, first + at, *routed);
+            deferred.add(at);
         }
-        self.shared.counters.delivered += delivered;
+        let packets = (unfinished.len() - deferred.len()) as u64;
+        self.shared.counters.delivered += Traffic { packets, bytes };
+        deferred
     }
 
     fn receive_unusual(&mut self, mut packet: Packet, out: &mut Output) {
@@ -169,6 +203,25 @@ impl Pipeline {
             }
         });
     }
+}
+
+/// Frames the PDU with the first missing COUNT and moves the window, unless there is more to do.
+/// Returns the length of its data.
+#[inline(always)]
+fn accept(
+    packet: &mut Packet,
+    gtp_len: u8,
+    count: u32,
+    mac_len: usize,
+    receiver: &mut Receiver,
+) -> Option<usize> {
+    if count >= receiver.fast_below {
+        return None;
+    }
+    let before = usize::from(gtp_len) + receiver.window.layout.header_len();
+    let len = frame(packet, before, mac_len, receiver).ok()??;
+    receiver.window.first_missing += 1;
+    Some(len)
 }
 
 /// Makes a G-PDU for the upper port of the PDCP SDU that has `before` and `after` bytes around it,

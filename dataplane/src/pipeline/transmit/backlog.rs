@@ -240,7 +240,8 @@ impl Bearer<'_> {
             ([credit, _], _) => (credit, &mut self.sender.leg),
         };
         let (index, count, layout) = (self.index, sdu.count, self.sender.numbering.layout);
-        let pdu = frame(&mut packet, 0, sdu, &layout, leg).expect("the room has been checked");
+        let pdu = frame(&mut packet, 0, sdu, &layout, layout.direction, leg)
+            .expect("the room has been checked");
         credit.spend(count, pdu.len(), layout.window_size());
         self.shared.stage(
             Staged {

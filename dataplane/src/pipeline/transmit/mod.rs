@@ -10,14 +10,15 @@ mod tracking;
 use arrayvec::ArrayVec;
 
 use super::bearer::Leg;
-use super::burst::{self, Deferred};
+use super::burst::{self, Selection};
 use super::routes::Route;
 use super::shared::Shared;
-use super::{Output, Pipeline, Port, Traffic};
+use super::{Output, Pipeline, Port, Side, Traffic};
 use crate::DropReason;
 use crate::buffer::{Packet, prefetch};
 use crate::crypto::{Direction, Job, MAC_LEN};
 use crate::pdcp::{BURST, Layout, MAX_SDU_LEN, Origin};
+use crate::wire::Teid;
 use crate::wire::gtpu::common;
 use crate::wire::sdap::{self, Flow};
 
@@ -55,10 +56,8 @@ impl Pipeline {
         for packets in burst[..room].chunks_mut(BURST) {
             let mut routes = [Routed::default(); BURST];
             let routed = self.route_sdus(packets, &mut routes);
-            if self.shared.counters.unconfirmed_bytes > 0 {
-                self.prefetch_tracking(&packets[..routed], &routes);
-            }
-            self.protect(&mut packets[..routed], &routes, done, &mut deferred);
+            let left = self.protect(&mut packets[..routed], &routes);
+            deferred.extend(left.map(|at| (done + at, Some(routes[at]))));
             done += routed;
             // An unusual packet may be any bearer's, so none may overtake it.
             if routed < packets.len() {
@@ -97,19 +96,40 @@ impl Pipeline {
             self.shared.suites.as_ptr(),
         );
         let route = |(packet, routed): (&Packet, &mut Routed)| {
-            let g_pdu = common::read(packet)?;
-            let index = table.get(Route::flow(g_pdu.teid, g_pdu.flow.map(Flow::qfi)))?;
-            prefetch(senders.wrapping_add(index as usize));
-            prefetch(suites.wrapping_add(index as usize));
-            let (header_len, flow) = (g_pdu.header_len, g_pdu.flow.unwrap_or_default());
-            *routed = Routed {
-                index,
-                header_len,
-                flow,
+            let mut follow = |qfi, flow, header_len: usize| {
+                let index = table.get(Route::flow(Teid::of(packet), qfi))?;
+                prefetch(senders.wrapping_add(index as usize));
+                prefetch(suites.wrapping_add(index as usize));
+                let header_len = header_len as u8;
+                *routed = Routed {
+                    index,
+                    header_len,
+                    flow,
+                };
+                Some(())
             };
-            Some(())
+            match common::read_session(packet) {
+                Some(flow) => follow(Some(flow.qfi()), flow, common::SESSION_LEN),
+                None if common::is_plain(packet) => {
+                    follow(None, Flow::default(), common::PLAIN_LEN)
+                }
+                None => None,
+            }
         };
         packets.iter().zip(routes).map_while(route).count()
+    }
+
+    /// Numbers, frames and protects the packets, and returns those that it has to defer.
+    fn protect(&mut self, packets: &mut [Packet], routes: &[Routed; BURST]) -> Selection {
+        if self.shared.any_tracked {
+            self.prefetch_tracking(packets, routes);
+        }
+        match (self.shared.config.side, self.shared.any_tracked) {
+            (Side::Node, false) => self.protect_as::<true, false>(packets, routes),
+            (Side::Node, true) => self.protect_as::<true, true>(packets, routes),
+            (Side::Ue, false) => self.protect_as::<false, false>(packets, routes),
+            (Side::Ue, true) => self.protect_as::<false, true>(packets, routes),
+        }
     }
 
     #[inline(never)]
@@ -124,15 +144,17 @@ impl Pipeline {
         states.for_each(|(state, len)| state.prefetch_tails(len));
     }
 
-    /// Numbers, frames and protects `packets`, which start at place `first` of their burst.
     #[inline(never)]
-    fn protect(
+    fn protect_as<const DOWNLINK: bool, const ANY_TRACKED: bool>(
         &mut self,
         packets: &mut [Packet],
         routes: &[Routed; BURST],
-        first: usize,
-        deferred: &mut Deferred<Option<Routed>>,
-    ) {
+    ) -> Selection {
+        let direction = if DOWNLINK {
+            Direction::Downlink
+        } else {
+            Direction::Uplink
+        };
         let (senders, states) = (&mut self.bearers.senders[..], &mut self.bearers.states);
         let Shared {
             suites,
@@ -144,7 +166,7 @@ impl Pipeline {
         } = &mut self.shared;
         let suites = &suites[..senders.len()];
         let mut jobs = ArrayVec::<Job<'_>, BURST>::new();
-        let mut bytes = 0;
+        let (mut bytes, mut deferred) = (0, Selection::default());
         for (at, (packet, routed)) in packets.iter_mut().zip(routes).enumerate() {
             let (sender, suite) = (
                 &mut senders[routed.index as usize],
@@ -152,6 +174,7 @@ impl Pipeline {
             );
             let (numbering, tag) = (&sender.numbering, packet.tag());
             let (count, layout) = (numbering.next, &numbering.layout);
+            let tracked = ANY_TRACKED && sender.tracked;
             let len = packet.len() - usize::from(routed.header_len);
             let sdu = Numbered {
                 count: count as u32,
@@ -160,10 +183,17 @@ impl Pipeline {
             };
             if count < sender.fast_below.into()
                 && len <= MAX_SDU_LEN
-                && (!sender.tracked || states[routed.index].may_send(numbering, counters, config))
-                && let Some(pdu) = frame(packet, routed.header_len, sdu, layout, &mut sender.leg)
+                && (!tracked || states[routed.index].may_send(numbering, counters, config))
+                && let Some(pdu) = frame(
+                    packet,
+                    routed.header_len,
+                    sdu,
+                    layout,
+                    direction,
+                    &mut sender.leg,
+                )
             {
-                if sender.tracked {
+                if tracked {
                     let origin = Origin {
                         tag,
                         flow: sdu.flow,
@@ -177,12 +207,13 @@ impl Pipeline {
                 bytes += len as u64;
             } else {
                 sender.fast_below = 0;
-                burst::defer(deferred, first + at, Some(*routed));
+                deferred.add(at);
             }
         }
         engine.protect(&mut jobs);
         let packets = jobs.len() as u64;
         counters.transmitted += Traffic { packets, bytes };
+        deferred
     }
 
     #[cold]
@@ -222,16 +253,18 @@ fn check_sdu(sdu: &Packet) -> Result<(), DropReason> {
 }
 
 /// Replaces the first `old_len` bytes with the headers for `leg`, and returns the PDU, which is
-/// not yet protected. Without room, changes nothing.
+/// not yet protected. Without room, changes nothing. `direction` is that of `layout`, passed
+/// apart so that it can be a constant.
 #[inline(always)]
 fn frame<'a>(
     packet: &'a mut Packet,
     old_len: u8,
     sdu: Numbered,
     layout: &Layout,
+    direction: Direction,
     leg: &mut Leg,
 ) -> Option<&'a mut [u8]> {
-    let pdu_offset = pdu_offset(layout.direction);
+    let pdu_offset = pdu_offset(direction);
     let sdu_offset = pdu_offset + layout.clear_len();
     packet.resize(
         sdu_offset as isize - isize::from(old_len),
@@ -239,11 +272,11 @@ fn frame<'a>(
     )?;
     packet.peer = leg.peer;
     let datagram = &mut packet[..];
-    let sdap = || sdap::Header::Data(sdu.flow).to_byte(layout.direction);
+    let sdap = || sdap::Header::Data(sdu.flow).to_byte(direction);
     // Written as one word that ends at the SDU. What it spills in front is written over next.
     datagram[sdu_offset - 4..sdu_offset]
         .copy_from_slice(&layout.headers(sdu.count, sdap).to_be_bytes());
-    match layout.direction {
+    match direction {
         Direction::Downlink => {
             common::write_user_data(datagram, leg.remote, leg.take_sequence(), sdu.resent)
         }

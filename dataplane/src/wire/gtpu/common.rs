@@ -18,62 +18,56 @@ pub(crate) const USER_DATA_LEN: usize = 20;
 const PLAIN: u8 = flag::VERSION_1;
 const EXTENDED: u8 = flag::VERSION_1 | flag::EXTENSION;
 
-/// What the fast path needs of a G-PDU.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct GPdu {
-    pub(crate) teid: Teid,
-    pub(crate) header_len: u8,
-    pub(crate) flow: Option<Flow>,
+// Each reader knows its header only if that fits the datagram exactly. All else is for `Message`.
+
+#[inline(always)]
+pub(crate) fn is_plain(datagram: &[u8]) -> bool {
+    starts_with(datagram, PLAIN, 0)
 }
 
-/// Recognises a common header that fits its datagram exactly. All else is for `Message::parse`.
 #[inline(always)]
-pub(crate) fn read(datagram: &[u8]) -> Option<GPdu> {
-    let (first, rest) = datagram.split_first_chunk::<MANDATORY_LEN>()?;
-    let first = u64::from_be_bytes(*first);
+pub(crate) fn read_session(datagram: &[u8]) -> Option<Flow> {
+    let header = datagram.first_chunk::<SESSION_LEN>()?;
+    let [.., kind, qfi, _] = *header;
+    let expected = [0, 0, 0, extension::PDU_SESSION_CONTAINER, 1, 0, 0, 0];
+    let is_session = is_extended(datagram) && ends_with(header, expected, 0x0000_00ff_ff00_00ff);
+    is_session.then(|| Flow::from_byte(qfi, container::direction(kind)))
+}
+
+/// A frame that asks nothing of the DU.
+#[inline(always)]
+pub(crate) fn is_user_data(datagram: &[u8]) -> bool {
+    datagram
+        .first_chunk::<USER_DATA_LEN>()
+        .is_some_and(|header| {
+            is_extended(datagram)
+                && header[11] == extension::NR_RAN_CONTAINER
+                && ends_with(header, [2, 0, 0, 0, 0, 0, 0, 0], 0xffff_0000_0000_00ff)
+        })
+}
+
+#[inline(always)]
+fn is_extended(datagram: &[u8]) -> bool {
     // A sequence number takes no room of its own beside an extension header.
-    let start = |flags| first_word(flags, rest.len(), Teid(0)) >> 32;
-    let extended = (first >> 32) & !(u64::from(flag::SEQUENCE) << 24) == start(EXTENDED);
-    let (header_len, flow) = match *rest {
-        _ if rest.len() > usize::from(u16::MAX) => return None,
-        _ if first >> 32 == start(PLAIN) => (PLAIN_LEN, None),
-        _ if !extended => return None,
-        [
-            _,
-            _,
-            _,
-            extension::PDU_SESSION_CONTAINER,
-            1,
-            kind,
-            qfi,
-            0,
-            ..,
-        ] => {
-            let flow = Flow::from_byte(qfi, container::direction(kind));
-            (SESSION_LEN, Some(flow))
-        }
-        [
-            _,
-            _,
-            _,
-            extension::NR_RAN_CONTAINER,
-            2,
-            0,
-            _,
-            _,
-            _,
-            _,
-            _,
-            0,
-            ..,
-        ] => (USER_DATA_LEN, None),
-        _ => return None,
+    starts_with(datagram, EXTENDED, flag::SEQUENCE)
+}
+
+#[inline(always)]
+fn starts_with(datagram: &[u8], flags: u8, ignored_flags: u8) -> bool {
+    let Some((&first, rest)) = datagram.split_first_chunk::<MANDATORY_LEN>() else {
+        return false;
     };
-    Some(GPdu {
-        teid: Teid(first as u32),
-        header_len: header_len as u8,
-        flow,
-    })
+    let start = (u64::from_be_bytes(first) >> 32) as u32 & !(u32::from(ignored_flags) << 24);
+    let without_len = u32::from_be_bytes([flags, MessageType::G_PDU.0, 0, 0]);
+    rest.len() <= usize::from(u16::MAX) && start == without_len | rest.len() as u32
+}
+
+/// Compares the bytes that `mask` selects among the last eight.
+#[inline(always)]
+fn ends_with(header: &[u8], expected: [u8; 8], mask: u64) -> bool {
+    header
+        .last_chunk()
+        .is_some_and(|&last| u64::from_be_bytes(last) & mask == u64::from_be_bytes(expected))
 }
 
 // Each writer takes a whole datagram of under 64 KiB, and fills in its start.
@@ -142,19 +136,27 @@ mod tests {
     }
 
     #[test]
-    fn the_reader_agrees_with_the_general_one_on_every_change_of_a_byte() {
+    fn the_readers_agree_with_the_general_one_on_every_change_of_a_byte() {
+        let read = |datagram: &[u8]| match read_session(datagram) {
+            Some(flow) => Some((SESSION_LEN, Some(flow))),
+            None if is_user_data(datagram) => Some((USER_DATA_LEN, None)),
+            None => is_plain(datagram).then_some((PLAIN_LEN, None)),
+        };
         for sample in samples() {
             assert!(read(&sample).is_some());
             for (at, value) in (0..sample.len()).flat_map(|at| (0..=255).map(move |v| (at, v))) {
                 let mut datagram = sample.clone();
                 datagram[at] = value;
-                let Some(fast) = read(&datagram) else {
+                let Some((header_len, flow)) = read(&datagram) else {
                     continue;
                 };
                 let general = Message::parse(&datagram).unwrap();
                 assert_eq!(general.message_type(), MessageType::G_PDU);
-                assert_eq!((general.teid(), general.flow()), (fast.teid, fast.flow));
-                assert_eq!(general.payload(), &datagram[fast.header_len.into()..]);
+                assert_eq!(
+                    (general.teid(), general.flow()),
+                    (Teid::of(&datagram), flow)
+                );
+                assert_eq!(general.payload(), &datagram[header_len..]);
             }
         }
     }
