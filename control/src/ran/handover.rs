@@ -209,7 +209,7 @@ impl Node {
 
     /// At the source: stops the bearers, sends the UE to the target, and forwards to `target_n3`.
     ///
-    /// It fails if another procedure has run for the UE since the handover was prepared.
+    /// It fails if another procedure has been tried for the UE since the handover was prepared.
     pub fn execute_handover(
         &mut self,
         answer: HandoverAnswer,

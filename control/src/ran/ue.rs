@@ -100,7 +100,7 @@ impl Ue {
                 out.push(drb.rekey(self.claim_key(drb)?, restart_count));
             }
             Change::Move(ref drb) => out.push(Command::SetLegs {
-                bearer: drb.id(),
+                bearer: ue.drb(drb.id().drb),
                 first: drb.lower_at_ue(),
                 second: None,
             }),

@@ -1,6 +1,10 @@
 //! `upsec scenario`. A story is a function on a [`Stage`], in a file of its own.
 
 mod ciot_reestablishment;
+mod count_wrap;
+mod dual_connectivity;
+mod handover;
+mod idle;
 mod nas_failure;
 mod nas_link;
 pub mod network;
@@ -65,6 +69,26 @@ const STORIES: &[Story] = &[
         name: "path-switch",
         summary: "A source node weakens the policy in a handover, and the core catches it",
         play: path_switch::play,
+    },
+    Story {
+        name: "handover",
+        summary: "A UE moves twice while its radio loses packets, and in AM none goes missing",
+        play: handover::play,
+    },
+    Story {
+        name: "dual-connectivity",
+        summary: "A UE has bearers at two nodes, and the secondary node's key goes through its life",
+        play: dual_connectivity::play,
+    },
+    Story {
+        name: "count-wrap",
+        summary: "A COUNT nears its end, and never goes round under one key",
+        play: count_wrap::play,
+    },
+    Story {
+        name: "idle",
+        summary: "Going idle wipes all but the NAS key, and keys end with their lifetimes",
+        play: idle::play,
     },
     Story {
         name: "nas-failure",

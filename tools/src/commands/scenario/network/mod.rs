@@ -11,7 +11,7 @@ use anyhow::{Context, bail};
 use upsec_control::keys::{Cell, NextHopChain};
 use upsec_control::policy::{NodePolicy, SessionPolicy};
 use upsec_control::ran::{self, Action, Node, NodeConfig, Ue};
-use upsec_dataplane::pipeline::{Command, Output, Pipeline, PipelineConfig, Side, UeId};
+use upsec_dataplane::pipeline::{Command, Event, Output, Pipeline, PipelineConfig, Side, UeId};
 use upsec_dataplane::wire::{Qfi, Teid, gtpu};
 
 use super::Stage;
@@ -34,6 +34,9 @@ pub struct Network<'a> {
     pub radio: Radio,
     /// The pipeline of all UEs.
     pub handsets: Pipeline,
+    /// Whether the nodes' control is kept from hearing of its pipelines' events.
+    pub holds_events: bool,
+    events: VecDeque<(usize, Event)>,
     in_flight: VecDeque<Flight>,
     packets_sent: u32,
 }
@@ -113,6 +116,8 @@ impl<'a> Network<'a> {
             sessions: BTreeMap::new(),
             radio: Radio::Open,
             handsets: pipeline(Side::Ue)?,
+            holds_events: false,
+            events: VecDeque::new(),
             in_flight: VecDeque::new(),
             packets_sent: 0,
         })
@@ -125,7 +130,7 @@ impl<'a> Network<'a> {
         procedure: impl FnOnce(&mut Node, &mut Vec<Action>) -> Result<R, ran::Error>,
     ) -> anyhow::Result<R> {
         let result = self.run(site, procedure)?;
-        self.carry_radio()?;
+        self.catch_up()?;
         Ok(result)
     }
 

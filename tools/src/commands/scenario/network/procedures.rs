@@ -110,7 +110,7 @@ impl Network<'_> {
         self.flush_radio(ue)?;
         self.sessions
             .range_mut((ue, 0)..=(ue, u8::MAX))
-            .for_each(|(_, it)| it.downlink = None);
+            .for_each(|(_, it)| (it.downlink, it.offloaded) = (None, Vec::new()));
         let complete = self.message(ue, Kind::ContextReleaseComplete)?;
         self.stage.signal(&name, CORE, &complete).map(drop)
     }
@@ -158,6 +158,9 @@ impl Network<'_> {
         let mut item = Session::new(number);
         item.uplink
             .push(Tunnel::new(self.stage.address(CORE), ue.teid(number).0));
+        if self.subscriber(ue)?.chain.root().system() == System::Eps {
+            item.nas = Some(activate_default_bearer(ue, number));
+        }
         let session = self.session(id)?;
         let wanted = session.wanted.clone();
         (item.slice, item.indication) = (wanted.facts.slice, Some(session.policy.indication()));
@@ -346,6 +349,14 @@ impl Network<'_> {
         let system = self.subscriber(ue)?.chain.root().system();
         Ok(Message::new(system.into(), kind).for_ue(ue.0.into(), ue.0))
     }
+}
+
+/// The NAS message without which S1AP sets up no E-RAB (TS 24.301 8.3.6).
+fn activate_default_bearer(ue: UeId, bearer: u8) -> Vec<u8> {
+    let null_security = [0x27, 0, 0, 0, 0, 0];
+    let header = [bearer << 4 | 2, 1, 0xc1];
+    let (qci_9, apn, address) = ([1, 9], b"\x04\x03lab", [5, 1, 10, 0, 0, ue.0 as u8]);
+    [&null_security[..], &header, &qci_9, apn, &address].concat()
 }
 
 fn downlink_teid(session: &Session) -> Option<Teid> {

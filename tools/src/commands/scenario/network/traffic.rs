@@ -113,7 +113,7 @@ impl Network<'_> {
                 let site = site.unwrap_or(subscriber.master);
                 self.enter_node(CORE, site, packet)?;
             }
-            self.carry_radio()?;
+            self.catch_up()?;
         }
         Ok(())
     }
@@ -128,7 +128,7 @@ impl Network<'_> {
         // A timer may start itself again for as long as the radio is down.
         const MAX_ROUNDS: usize = 32;
         for _ in 0..MAX_ROUNDS {
-            self.carry_radio()?;
+            self.catch_up()?;
             let pipelines = self
                 .sites
                 .iter()
@@ -166,7 +166,6 @@ impl Network<'_> {
         self.leave_node(site, out)
     }
 
-    /// Events come last, so that a change of key finds the PDUs of the old one in flight.
     pub(super) fn leave_node(&mut self, site: usize, out: Output) -> anyhow::Result<()> {
         let name = self.sites[site].name.clone();
         for packet in out.lower {
@@ -185,12 +184,8 @@ impl Network<'_> {
                 }
             }
         }
-        for event in &out.events {
-            self.run(site, |node, actions| {
-                node.handle_event(event, actions);
-                Ok(())
-            })?;
-        }
+        self.events
+            .extend(out.events.into_iter().map(|event| (site, event)));
         Ok(())
     }
 
@@ -209,7 +204,22 @@ impl Network<'_> {
         Ok(())
     }
 
-    pub(super) fn carry_radio(&mut self) -> anyhow::Result<()> {
+    /// Carries what is in flight, and lets the nodes react to their events. Never within a procedure.
+    pub(super) fn catch_up(&mut self) -> anyhow::Result<()> {
+        self.carry_radio()?;
+        while !self.holds_events
+            && let Some((site, event)) = self.events.pop_front()
+        {
+            self.run(site, |node, actions| {
+                node.handle_event(&event, actions);
+                Ok(())
+            })?;
+            self.carry_radio()?;
+        }
+        Ok(())
+    }
+
+    fn carry_radio(&mut self) -> anyhow::Result<()> {
         while self.radio == Radio::Open
             && let Some(Flight {
                 site,
