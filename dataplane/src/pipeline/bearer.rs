@@ -20,7 +20,8 @@ use crate::{DropReason, Drops};
 #[repr(align(64))]
 pub(super) struct Sender {
     pub(super) numbering: Numbering,
-    /// The fast path serves the COUNTs below this one. It is 0 while there is more to do.
+    /// The fast path serves the COUNTs below this one. It is 0 while there is more to do, and from
+    /// when a packet is deferred until that has been dealt with.
     pub(super) fast_below: u32,
     /// Whether each PDU must be noted in the `State`, for AM or flow control.
     pub(super) tracked: bool,

@@ -23,7 +23,7 @@ pub(super) struct Shared {
     pub(super) engine: Engine,
     /// By bearer index. Apart from the rest, so that jobs can borrow them while bearers change.
     pub(super) suites: Vec<Suite>,
-    /// The packets of `Output::lower` that are numbered but not yet protected, with their places.
+    /// Off the fast path: the places of the packets in `Output::lower` that are not yet protected.
     staged: ArrayVec<(usize, Staged), BURST>,
     /// Whether a `Sender` has ever been tracked.
     pub(super) any_tracked: bool,

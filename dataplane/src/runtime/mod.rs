@@ -225,7 +225,8 @@ impl Runtime {
     }
 
     /// Lets each worker finish the packets that have reached it and deliver what waits behind a
-    /// gap, wipes all keys, and returns the last counters. It takes a second at most.
+    /// gap, wipes all keys, and returns the last counters. It waits half a second at most for
+    /// traffic to end.
     pub fn stop(mut self) -> Result<Counters, RuntimeError> {
         let counters = self.join();
         self.check().map(|()| counters)

@@ -3,6 +3,7 @@
 use upsec_dataplane::DropReason::{
     Duplicate, Overload, QueueFull, RateLimit, Released, UnknownTunnel,
 };
+use upsec_dataplane::buffer::Packet;
 use upsec_dataplane::crypto::{Direction, Integrity, Key};
 use upsec_dataplane::pdcp::{Config, Mode, Rat};
 use upsec_dataplane::pipeline::*;
@@ -298,4 +299,43 @@ fn tunnels_can_move() {
         (Message::parse(&sdu).unwrap().teid(), sdu.peer()),
         (remote, peer)
     );
+}
+
+#[test]
+fn how_packets_are_cut_into_bursts_changes_no_byte_and_no_order() {
+    let mut without_integrity = bearer(drb(3));
+    without_integrity.suite = cipher_only(1);
+    let others = [
+        bearer(drb(2).with_mode(Mode::Am)),
+        without_integrity,
+        bearer(drb(4)).with_second_leg(second_leg(), LegMode::Duplicate),
+    ];
+    let run = |side, port, packets: &[Packet], burst_len| {
+        let mut end = End::new(side, &bearer(drb(1)));
+        others.iter().for_each(|other| end.order(other.clone()));
+        packets
+            .chunks(burst_len)
+            .for_each(|burst| end.feed(port, burst.to_vec()));
+        [end.upper(), end.lower()].concat()
+    };
+    let bytes = |packets: &[Packet]| packets.iter().map(|it| it.to_vec()).collect::<Vec<_>>();
+
+    // A few have an unmapped QFI, and a few change places on the way.
+    let mut random = fastrand::Rng::with_seed(1);
+    let sdu = |n| {
+        flow_header(SESSION, if n % 97 == 0 { 9 } else { random.u8(1..=4) }).packet(&payload(n))
+    };
+    let sdus: Vec<_> = (1..2000).map(sdu).collect();
+    let pdus = run(Side::Node, Port::Upper, &sdus, 1);
+    let mut shuffled = pdus.clone();
+    shuffled
+        .chunks_mut(8)
+        .step_by(5)
+        .for_each(|some| random.shuffle(some));
+    let delivered = run(Side::Ue, Port::Lower, &shuffled, 1);
+    assert!(delivered.len() >= sdus.len());
+    for burst_len in [7, 64, 1000] {
+        assert!(bytes(&run(Side::Node, Port::Upper, &sdus, burst_len)) == bytes(&pdus));
+        assert!(bytes(&run(Side::Ue, Port::Lower, &shuffled, burst_len)) == bytes(&delivered));
+    }
 }
