@@ -10,7 +10,7 @@
 #include <upsec.h>
 
 enum { BEARERS = 1024, BUFFERS = 256, BURST = 64, HEADER_LEN = 3, IMIX = 0 };
-enum { TURNS = 101, ROUNDS_A_TURN = 32 };
+enum { TURNS = 51, ROUNDS_A_TURN = 25, WARM_UP_ROUNDS = 15 };
 
 typedef struct {
     uint8_t *pdu;
@@ -43,14 +43,14 @@ static node_t *node_new(upsec_side_t side, upsec_cipher_t cipher, upsec_integrit
 {
     node_t *node = calloc(1, sizeof *node);
     require(node && upsec_engine_new(NULL, &node->engine) == UPSEC_OK, "no engine");
-    upsec_pdcp_config_t config = {.size = sizeof config, .side = side, .id = 1};
-    upsec_security_t security = {.size = sizeof security, .cipher = cipher, .integrity = integrity};
+    upsec_security_t security[BEARERS];
     for (uint32_t i = 0; i < BEARERS; i++) {
-        memcpy(security.cipher_key, &i, sizeof i);
-        memcpy(security.integrity_key, &i, sizeof i);
-        require(upsec_suite_new(&security, &node->suites[i]) == UPSEC_OK &&
-                    upsec_pdcp_new(&config, &security, &node->entities[i]) == UPSEC_OK,
-                upsec_last_error());
+        security[i] = (upsec_security_t){sizeof *security, cipher, integrity, {i, i >> 8}, {i, i >> 8}};
+        require(upsec_suite_new(&security[i], &node->suites[i]) == UPSEC_OK, upsec_last_error());
+    }
+    for (uint32_t i = 0; i < BEARERS; i++) {
+        upsec_pdcp_config_t config = {.size = sizeof config, .side = side, .id = i % 32 + 1};
+        require(upsec_pdcp_new(&config, &security[i], &node->entities[i]) == UPSEC_OK, upsec_last_error());
     }
     return node;
 }
@@ -70,6 +70,7 @@ static void describe_jobs(const node_t *node, const sample_t *burst, upsec_job_t
     for (int i = 0; i < BURST; i++)
         jobs[i] = (upsec_job_t){.suite = node->suites[burst[i].bearer], .pdu = burst[i].pdu,
                                 .len = burst[i].pdu_len, .count = burst[i].count,
+                                .bearer = burst[i].bearer % 32,
                                 .direction = UPSEC_DOWNLINK, .header_len = HEADER_LEN};
 }
 
@@ -111,7 +112,7 @@ static bool pdcp_receive(void *it, const sample_t *burst)
     int delivered = 0;
     for (int n; (n = upsec_engine_collect(node->engine, packets, BURST)) > 0;)
         for (int i = 0; i < n; i++)
-            delivered += packets[i].status == UPSEC_OK;
+            delivered += packets[i].status == UPSEC_OK && packets[i].len >= 64;
     return delivered == BURST;
 }
 
@@ -147,13 +148,24 @@ static uint32_t below(side_t *side, uint32_t limit)
     return (side->random >> 33) % limit;
 }
 
-// One side's turn. Returns its nanoseconds a packet.
+static int ascending(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+static double median(double *values, int n)
+{
+    qsort(values, n, sizeof *values, ascending);
+    return values[n / 2];
+}
+
+// One side's turn. Returns the nanoseconds a packet of its median round, which nothing interrupted.
 static double take_turn(side_t *side, const call_t *call, uint32_t size, uint32_t mac_len)
 {
     sample_t samples[BUFFERS];
-    double spent = 0;
+    double spent[ROUNDS_A_TURN];
     memset(pool, 0, sizeof pool);
-    for (int round = -ROUNDS_A_TURN / 4; round < ROUNDS_A_TURN; round++) {
+    for (int round = -WARM_UP_ROUNDS; round < ROUNDS_A_TURN; round++) {
         for (int i = 0; i < BUFFERS; i++) {
             uint32_t len = size != IMIX ? size : i % 12 < 7 ? 64 : i % 12 < 11 ? 576 : 1500;
             samples[i] = (sample_t){&pool[i][64 - HEADER_LEN], HEADER_LEN + len + mac_len, len,
@@ -165,20 +177,9 @@ static double take_turn(side_t *side, const call_t *call, uint32_t size, uint32_
         for (int i = 0; i < BUFFERS; i += BURST)
             require(side->run(side->node, samples + i), "a packet has failed");
         if (round >= 0) // the rounds before bring this side back into the cache
-            spent += now_ns() - start;
+            spent[round] = now_ns() - start;
     }
-    return spent / (ROUNDS_A_TURN * BUFFERS);
-}
-
-static int ascending(const void *a, const void *b)
-{
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
-static double median(double *values)
-{
-    qsort(values, TURNS, sizeof *values, ascending);
-    return values[TURNS / 2];
+    return median(spent, ROUNDS_A_TURN) / BUFFERS;
 }
 
 // Prints and returns the median of C's rate over Rust's.
@@ -206,8 +207,8 @@ static double compare(const call_t *call, int cipher, int integrity, uint32_t si
     node_free(sides[0].peer);
     node_free(sides[1].peer);
 
-    double ratio = median(ratios);
-    printf("  %5.3f (%+5.1f)", ratio, median(extra_ns));
+    double ratio = median(ratios, TURNS);
+    printf("  %5.3f (%+5.1f)", ratio, median(extra_ns, TURNS));
     return ratio;
 }
 

@@ -37,7 +37,8 @@ impl Sample {
     }
 
     fn job<'a>(&self, suites: &'a [Suite]) -> Job<'a> {
-        let nonce = Nonce::new(self.count, Bearer::default(), Direction::Downlink);
+        let bearer = Bearer::new(self.bearer as u8 % 32).unwrap();
+        let nonce = Nonce::new(self.count, bearer, Direction::Downlink);
         Job::new(
             &suites[self.bearer as usize],
             nonce,
@@ -64,11 +65,14 @@ extern "C" fn native_new(bearers: u32, cipher: u8, integrity: i8) -> Box<Node> {
             None => suite,
         }
     };
-    let entity = |suite| Entity::new(Config::drb(Rat::Nr, 1), Direction::Downlink, suite).unwrap();
+    let entity = |(bearer, suite): (u32, _)| {
+        let config = Config::drb(Rat::Nr, bearer as u8 % 32 + 1);
+        Entity::new(config, Direction::Downlink, suite).unwrap()
+    };
     let suites: Vec<_> = (0..bearers).map(suite).collect();
     Box::new(Node {
         engine: Engine::default(),
-        entities: suites.iter().map(entity).collect(),
+        entities: (0..).zip(&suites).map(entity).collect(),
         suites,
     })
 }
@@ -112,7 +116,9 @@ extern "C" fn native_pdcp_receive(node: &mut Node, burst: &[Sample; BURST]) -> b
         .iter()
         .map(|it| (it.bearer as usize, it.buffer(0, it.pdu_len)));
     let mut delivered = 0;
-    let count = |_, outcome| delivered += usize::from(matches!(outcome, Outcome::Delivered(_)));
+    let count = |_, outcome: Outcome<InPlace<'_>>| {
+        delivered += usize::from(matches!(outcome, Outcome::Delivered(it) if it.sdu.len() >= 64));
+    };
     receive_burst(
         &mut node.engine,
         Duration::ZERO,

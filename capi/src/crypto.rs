@@ -1,5 +1,6 @@
 //! The bare algorithms, for a caller with a PDCP of its own.
 
+use std::hint::cold_path;
 use std::mem::MaybeUninit;
 use std::slice;
 
@@ -158,13 +159,16 @@ impl upsec_job_t {
     #[inline(always)]
     unsafe fn to_job<'a>(&self) -> Result<Job<'a>, upsec_status_t> {
         if self.suite.is_null() || self.pdu.is_null() {
+            cold_path();
             return Err(UPSEC_ERR_NULL);
         }
         let (Some(bearer), 0..=1, 0) = (Bearer::new(self.bearer), self.direction, self.reserved)
         else {
+            cold_path();
             return Err(UPSEC_ERR_INVALID);
         };
         if self.len > UPSEC_MAX_PDU_LEN {
+            cold_path();
             return Err(UPSEC_ERR_TOO_LONG);
         }
         let direction = match self.direction {

@@ -5,7 +5,7 @@ use std::ffi::{CString, c_char};
 use upsec_dataplane::crypto::{Backend, Engine};
 
 use crate::boundary::{Error, create, string};
-use crate::pdcp::Finished;
+use crate::pdcp::{Finished, Spare};
 use crate::status::upsec_status_t;
 
 /// How many of the caller's packets are taken at a time: as many as the kernels sort at once.
@@ -16,6 +16,7 @@ pub(crate) const BURST: usize = 64;
 pub struct upsec_engine_t {
     pub(crate) crypto: Engine,
     pub(crate) finished: Finished,
+    pub(crate) spare: Spare,
     backend: CString,
 }
 
@@ -35,6 +36,7 @@ pub unsafe extern "C" fn upsec_engine_new(
         Ok(upsec_engine_t {
             crypto,
             finished: Finished::default(),
+            spare: Spare::default(),
             backend: CString::new(backend.name()).unwrap_or_default(),
         })
     })

@@ -118,7 +118,7 @@ TEST(every_bad_pdu_comes_back)
     }
     burst[0].entity = burst[2].entity = ue, burst[1].entity = NULL;
     MUST(upsec_pdcp_receive(engine, 0, burst, 3));
-    CHECK(is(collect(), "a") && collect().status == UPSEC_ERR_NULL && is(collect(), "c"));
+    CHECK(is(collect(), "a") && is(collect(), "c") && collect().status == UPSEC_ERR_NULL);
 }
 
 TEST(a_bad_job_does_not_shift_the_verdicts)

@@ -8,7 +8,7 @@ use upsec_dataplane::crypto::{Direction, Suite};
 use upsec_dataplane::pdcp::{Alert, Entity};
 
 use super::config::upsec_pdcp_config_t;
-use super::packet::{Held, upsec_packet_t};
+use super::packet::Incoming;
 use crate::boundary::{Enum, Versioned, call, create, given};
 use crate::engine::upsec_engine_t;
 use crate::security::{upsec_direction_t, upsec_security_t};
@@ -16,7 +16,7 @@ use crate::status::upsec_status_t;
 
 /// A PDCP entity (TS 38.323, TS 36.323): one end of one radio bearer, in both directions.
 pub struct upsec_pdcp_t {
-    pub(super) entity: Entity<Held<upsec_packet_t>>,
+    pub(super) entity: Entity<Incoming>,
     pub(super) sends: Direction,
     /// A PDU that is due, for which the caller's buffer was too short.
     pub(super) unsent: Option<Vec<u8>>,

@@ -12,4 +12,4 @@ mod procedures;
 
 mod finished;
 
-pub(crate) use finished::Finished;
+pub(crate) use finished::{Finished, Spare};

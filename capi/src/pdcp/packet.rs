@@ -59,10 +59,13 @@ impl upsec_packet_t {
     }
 }
 
-/// A packet, or a reference to one, whose memory nobody else touches.
+/// A received packet. Boxed, since an entity may keep it, and moves it often.
+pub(super) type Incoming = Held<Box<upsec_packet_t>>;
+
+/// A pointer to a packet whose memory nobody else touches.
 pub(super) struct Held<P>(P);
 
-impl<P: BorrowMut<upsec_packet_t>> Held<P> {
+impl<P: DerefMut<Target = upsec_packet_t>> Held<P> {
     /// The packet must have passed its check, and its memory be valid and ours while this lives.
     #[inline(always)]
     pub(super) unsafe fn new(packet: P) -> Self {
@@ -75,30 +78,30 @@ impl<P: BorrowMut<upsec_packet_t>> Held<P> {
     }
 }
 
-impl<P: BorrowMut<upsec_packet_t>> Deref for Held<P> {
+impl<P: DerefMut<Target = upsec_packet_t>> Deref for Held<P> {
     type Target = [u8];
 
     #[inline(always)]
     fn deref(&self) -> &[u8] {
-        let packet = self.0.borrow();
+        let packet = &*self.0;
         // SAFETY: the promise made to `new`; the packet has grown only into its room.
         unsafe { slice::from_raw_parts(packet.data, packet.len as usize) }
     }
 }
 
-impl<P: BorrowMut<upsec_packet_t>> DerefMut for Held<P> {
+impl<P: DerefMut<Target = upsec_packet_t>> DerefMut for Held<P> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [u8] {
-        let packet = self.0.borrow();
+        let packet = &*self.0;
         // SAFETY: as for `deref`.
         unsafe { slice::from_raw_parts_mut(packet.data, packet.len as usize) }
     }
 }
 
-impl<P: BorrowMut<upsec_packet_t>> Buffer for Held<P> {
+impl<P: DerefMut<Target = upsec_packet_t>> Buffer for Held<P> {
     #[inline(always)]
     fn grow(&mut self, front: usize, back: usize) -> bool {
-        let packet = self.0.borrow_mut();
+        let packet = &mut *self.0;
         let fits = front <= packet.headroom as usize && back <= packet.tailroom as usize;
         if fits {
             packet.data = packet.data.wrapping_sub(front);
@@ -111,7 +114,7 @@ impl<P: BorrowMut<upsec_packet_t>> Buffer for Held<P> {
 
     #[inline(always)]
     fn shrink(&mut self, front: usize, back: usize) {
-        let packet = self.0.borrow_mut();
+        let packet = &mut *self.0;
         packet.data = packet.data.wrapping_add(front);
         packet.len -= (front + back) as u32;
         packet.headroom = packet.headroom.saturating_add(front as u32);
@@ -132,17 +135,17 @@ impl EntityRef {
     }
 }
 
-impl Borrow<Entity<Held<upsec_packet_t>>> for EntityRef {
+impl Borrow<Entity<Incoming>> for EntityRef {
     #[inline(always)]
-    fn borrow(&self) -> &Entity<Held<upsec_packet_t>> {
+    fn borrow(&self) -> &Entity<Incoming> {
         // SAFETY: the promise made to `new`.
         unsafe { &(*self.0).entity }
     }
 }
 
-impl BorrowMut<Entity<Held<upsec_packet_t>>> for EntityRef {
+impl BorrowMut<Entity<Incoming>> for EntityRef {
     #[inline(always)]
-    fn borrow_mut(&mut self) -> &mut Entity<Held<upsec_packet_t>> {
+    fn borrow_mut(&mut self) -> &mut Entity<Incoming> {
         // SAFETY: the promise made to `new`.
         unsafe { &mut (*self.0).entity }
     }

@@ -9,6 +9,7 @@ use upsec_dataplane::crypto::Engine;
 use upsec_dataplane::pdcp::{Outgoing, protect_burst, receive_burst};
 
 use super::entity::upsec_pdcp_t;
+use super::finished::MAX_WAITING;
 use super::packet::{EntityRef, Held, upsec_packet_t};
 use crate::boundary::{Error, array, attempt, call, given};
 use crate::engine::{BURST, upsec_engine_t};
@@ -62,21 +63,12 @@ pub unsafe extern "C" fn upsec_pdcp_receive(
         let all = unsafe { &*array(pdus, n, "pdus")? };
         let engine = given(engine, "engine")?;
         if engine.finished.is_full() {
-            let text = "65536 packets wait for upsec_engine_collect()";
+            let text = format!("{MAX_WAITING} packets wait for upsec_engine_collect()");
             return Err(Error::new(UPSEC_ERR_UNCOLLECTED, text));
         }
-        let now = Duration::from_nanos(now_ns);
-        for mut burst in all.chunks(BURST) {
-            while let Some((first, rest)) = burst.split_first() {
-                burst = match first.check() {
-                    // SAFETY: the header's contract for pointers, and this call's for the buffers.
-                    Ok(()) => unsafe { receive(engine, now, burst) },
-                    Err(status) => {
-                        engine.finished.push_other(*first, status);
-                        rest
-                    }
-                };
-            }
+        for burst in all.chunks(BURST) {
+            // SAFETY: the header's contract for pointers, and this call's for the buffers.
+            unsafe { receive(engine, Duration::from_nanos(now_ns), burst) };
         }
         Ok(())
     })
@@ -98,7 +90,8 @@ pub unsafe extern "C" fn upsec_engine_collect(
         // SAFETY: the header's contract for pointers.
         let places = unsafe { &mut *array(packets, capacity, "packets")? };
         let places = &mut places[..capacity.min(c_int::MAX as usize)];
-        Ok(given(engine, "engine")?.finished.take(places))
+        let engine = given(engine, "engine")?;
+        Ok(engine.finished.take(places, &mut engine.spare))
     });
     taken.map_or_else(|status| status as c_int, |taken| taken as c_int)
 }
@@ -151,54 +144,57 @@ unsafe fn protect(engine: &mut Engine, now: Duration, sdus: &mut [upsec_packet_t
     let len = sdus.len();
     let mut entities = ArrayVec::<_, BURST>::new();
     let mut burst = ArrayVec::<_, BURST>::new();
-    for sdu in sdus {
-        if let Err(status) = sdu.check() {
-            sdu.status.write(status);
-            continue;
-        }
+    burst.extend(sdus.iter_mut().filter_map(|sdu| {
+        sdu.check().map_err(|it| sdu.status.write(it)).ok()?;
         // SAFETY: the caller's promise, and the check.
         let (entity, sdu) = unsafe { (EntityRef::new(sdu.entity), Held::new(sdu)) };
-        burst.push(Outgoing::new(entities.len(), sdu));
         entities.push(entity);
-    }
+        Some(Outgoing::new(entities.len() - 1, sdu))
+    }));
     protect_burst(engine, now, &mut entities, &mut burst);
 
-    let mut protected = 0;
+    let mut done = burst.len() == len;
     for Outgoing { buffer, result, .. } in burst.drain(..) {
         let pdu = buffer.into_packet();
         match result {
-            Ok(count) => {
-                (pdu.count, pdu.status) = (count, MaybeUninit::new(UPSEC_OK));
-                protected += 1;
-            }
-            Err(reason) => _ = pdu.status.write(reason.into()),
+            Ok(count) => (pdu.count, pdu.status) = (count, MaybeUninit::new(UPSEC_OK)),
+            Err(reason) => (done, pdu.status) = (false, MaybeUninit::new(reason.into())),
         }
     }
-    protected == len
+    done
 }
 
-/// Receives up to [`BURST`] PDUs, as far as the first that fails its check, and returns the rest.
-/// Their pointers must be valid, and their buffers ours until they are collected.
-unsafe fn receive<'a>(
-    engine: &mut upsec_engine_t,
-    now: Duration,
-    pdus: &'a [upsec_packet_t],
-) -> &'a [upsec_packet_t] {
+/// Receives up to [`BURST`] PDUs. Their pointers must be NULL or valid, and their buffers ours
+/// until they are collected.
+unsafe fn receive(engine: &mut upsec_engine_t, now: Duration, pdus: &[upsec_packet_t]) {
+    let (finished, spare) = (&mut engine.finished, &mut engine.spare);
     let mut entities = ArrayVec::<_, BURST>::new();
-    for pdu in pdus.iter().take_while(|it| it.check().is_ok()) {
-        // SAFETY: the caller's promise, and the check.
-        entities.push(unsafe { EntityRef::new(pdu.entity) });
-    }
-    let (sound, rest) = pdus.split_at(entities.len());
+    let sound = |pdu: &&upsec_packet_t| pdu.check().is_ok();
     // SAFETY: the caller's promise, and the check.
-    let held = sound.iter().map(|&pdu| unsafe { Held::new(pdu) });
-    let push = |_, outcome| engine.finished.push(outcome);
+    entities.extend(
+        pdus.iter()
+            .filter(sound)
+            .map(|it| unsafe { EntityRef::new(it.entity) }),
+    );
+    let all_sound = entities.len() == pdus.len();
+
+    let burst = pdus.iter().filter(|it| all_sound || sound(it));
+    // SAFETY: the caller's promise, and the check.
+    let burst = burst.map(|it| unsafe { Held::new(spare.copy_of(it)) });
+    let push = |_, outcome| finished.push(outcome);
     receive_burst(
         &mut engine.crypto,
         now,
         &mut entities,
-        held.enumerate(),
+        burst.enumerate(),
         push,
     );
-    rest
+
+    if !all_sound {
+        for pdu in pdus {
+            if let Err(status) = pdu.check() {
+                finished.push_other(spare.copy_of(pdu), status);
+            }
+        }
+    }
 }
