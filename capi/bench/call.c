@@ -45,12 +45,14 @@ static node_t *node_new(upsec_side_t side, upsec_cipher_t cipher, upsec_integrit
     require(node && upsec_engine_new(NULL, &node->engine) == UPSEC_OK, "no engine");
     upsec_security_t security[BEARERS];
     for (uint32_t i = 0; i < BEARERS; i++) {
-        security[i] = (upsec_security_t){sizeof *security, cipher, integrity, {i, i >> 8}, {i, i >> 8}};
+        security[i] =
+            (upsec_security_t){sizeof *security, cipher, integrity, {i, i >> 8}, {i, i >> 8}};
         require(upsec_suite_new(&security[i], &node->suites[i]) == UPSEC_OK, upsec_last_error());
     }
     for (uint32_t i = 0; i < BEARERS; i++) {
         upsec_pdcp_config_t config = {.size = sizeof config, .side = side, .id = i % 32 + 1};
-        require(upsec_pdcp_new(&config, &security[i], &node->entities[i]) == UPSEC_OK, upsec_last_error());
+        require(upsec_pdcp_new(&config, &security[i], &node->entities[i]) == UPSEC_OK,
+                upsec_last_error());
     }
     return node;
 }
@@ -68,10 +70,13 @@ static void node_free(node_t *node)
 static void describe_jobs(const node_t *node, const sample_t *burst, upsec_job_t *jobs)
 {
     for (int i = 0; i < BURST; i++)
-        jobs[i] = (upsec_job_t){.suite = node->suites[burst[i].bearer], .pdu = burst[i].pdu,
-                                .len = burst[i].pdu_len, .count = burst[i].count,
+        jobs[i] = (upsec_job_t){.suite = node->suites[burst[i].bearer],
+                                .pdu = burst[i].pdu,
+                                .len = burst[i].pdu_len,
+                                .count = burst[i].count,
                                 .bearer = burst[i].bearer % 32,
-                                .direction = UPSEC_DOWNLINK, .header_len = HEADER_LEN};
+                                .direction = UPSEC_DOWNLINK,
+                                .header_len = HEADER_LEN};
 }
 
 static bool crypto_protect(void *it, const sample_t *burst)
@@ -96,8 +101,10 @@ static bool pdcp_protect(void *it, const sample_t *burst)
     upsec_packet_t sdus[BURST];
     for (int i = 0; i < BURST; i++)
         sdus[i] = (upsec_packet_t){.entity = node->entities[burst[i].bearer],
-                                   .data = burst[i].pdu + HEADER_LEN, .len = burst[i].sdu_len,
-                                   .headroom = HEADER_LEN, .tailroom = UPSEC_MAC_LEN};
+                                   .data = burst[i].pdu + HEADER_LEN,
+                                   .len = burst[i].sdu_len,
+                                   .headroom = HEADER_LEN,
+                                   .tailroom = UPSEC_MAC_LEN};
     return upsec_pdcp_protect(node->engine, 0, sdus, BURST) == UPSEC_OK;
 }
 
@@ -107,7 +114,8 @@ static bool pdcp_receive(void *it, const sample_t *burst)
     upsec_packet_t packets[BURST];
     for (int i = 0; i < BURST; i++)
         packets[i] = (upsec_packet_t){.entity = node->entities[burst[i].bearer],
-                                      .data = burst[i].pdu, .len = burst[i].pdu_len};
+                                      .data = burst[i].pdu,
+                                      .len = burst[i].pdu_len};
     upsec_pdcp_receive(node->engine, 0, packets, BURST);
     int delivered = 0;
     for (int n; (n = upsec_engine_collect(node->engine, packets, BURST)) > 0;)
@@ -223,8 +231,10 @@ int main(void)
     const struct {
         const char *name;
         int cipher, integrity;
-    } suites[] = {{"nea2", UPSEC_NEA2, UPSEC_NIA_NONE}, {"nea2+nia2", UPSEC_NEA2, UPSEC_NIA2},
-                  {"nea1+nia1", UPSEC_NEA1, UPSEC_NIA1}, {"nea3+nia3", UPSEC_NEA3, UPSEC_NIA3}};
+    } suites[] = {{"nea2", UPSEC_NEA2, UPSEC_NIA_NONE},
+                  {"nea2+nia2", UPSEC_NEA2, UPSEC_NIA2},
+                  {"nea1+nia1", UPSEC_NEA1, UPSEC_NIA1},
+                  {"nea3+nia3", UPSEC_NEA3, UPSEC_NIA3}};
     const uint32_t sizes[] = {64, IMIX, 1500};
 
     puts("The rate of the C call over that of the Rust call (and its extra ns a packet)\n");
@@ -234,8 +244,8 @@ int main(void)
         for (size_t suite = 0; suite < sizeof suites / sizeof *suites; suite++) {
             printf("%-18s%-10s", calls[call].name, suites[suite].name);
             for (size_t size = 0; size < sizeof sizes / sizeof *sizes; size++, cells++)
-                log_sum += log(compare(&calls[call], suites[suite].cipher,
-                                       suites[suite].integrity, sizes[size]));
+                log_sum += log(compare(&calls[call], suites[suite].cipher, suites[suite].integrity,
+                                       sizes[size]));
             puts("");
         }
     }

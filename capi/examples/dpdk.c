@@ -83,7 +83,8 @@ static void check_at_ue(upsec_engine_t *engine, upsec_pdcp_t **ues, struct rte_m
         intptr_t bearer = (intptr_t)upsec_pdcp_user(it->entity);
         struct rte_mbuf *opened = mbuf_of(it), *sdu = sdus[bearer + BEARERS * delivered[bearer]++];
         CHECK(opened->data_len == sdu->data_len);
-        CHECK(memcmp(rte_pktmbuf_mtod(opened, void *), rte_pktmbuf_mtod(sdu, void *), it->len) == 0);
+        CHECK(memcmp(rte_pktmbuf_mtod(opened, void *), rte_pktmbuf_mtod(sdu, void *), it->len) ==
+              0);
         rte_pktmbuf_free(opened);
     }
 }
@@ -103,7 +104,8 @@ int main(int argc, char **argv)
     struct rte_mbuf *mbufs[BURST], *originals[BURST];
     upsec_packet_t packets[BURST];
     int sent = 0;
-    for (int n; sent < MAX_PACKETS && (n = rte_eth_rx_burst(PORT, 0, mbufs, BURST)) > 0; sent += n) {
+    for (int n; sent < MAX_PACKETS && (n = rte_eth_rx_burst(PORT, 0, mbufs, BURST)) > 0;
+         sent += n) {
         for (int i = 0; i < n; i++)
             originals[i] = copy(mbufs[i]);
 

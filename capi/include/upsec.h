@@ -231,7 +231,7 @@ typedef struct {
     upsec_bearer_kind_t kind;
     // The identity as RRC gives it: 1 to 32 for a DRB, 1 to 5 for an SRB.
     uint8_t id;
-    // 12 or 18 for an NR DRB; 7, 12, 15 or 18 in LTE. Zero is 18 in NR, 12 in LTE, or an SRB's size.
+    // A DRB's SN size: 12 or 18 in NR (zero is 18); 7, 12, 15 or 18 in LTE (zero is 12).
     uint8_t sn_bits_ul;
     uint8_t sn_bits_dl;
     // The SDUs of this direction start with an SDAP header, which stays in the clear.
@@ -313,7 +313,7 @@ typedef struct {
     bool max_64kbps_dl;
     // Only ask: do not count the session's cost as load.
     bool dry_run;
-    // The network of the core that asks, for a shared RAN. `mnc_digits` is 2 or 3, or 0 for unknown.
+    // The network of the core that asks, for a shared RAN. `mnc_digits` is 2, 3, or 0 if unknown.
     uint8_t mnc_digits;
     uint16_t mcc;
     uint16_t mnc;

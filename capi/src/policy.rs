@@ -49,7 +49,7 @@ pub struct upsec_request_t {
     pub max_64kbps_dl: bool,
     /// Only ask: do not count the session's cost as load.
     pub dry_run: bool,
-    /// The network of the core that asks, for a shared RAN. `mnc_digits` is 2 or 3, or 0 for unknown.
+    /// The network of the core that asks, for a shared RAN. `mnc_digits` is 2, 3, or 0 if unknown.
     pub mnc_digits: u8,
     pub mcc: u16,
     pub mnc: u16,

@@ -3,13 +3,15 @@
 #include "support.h"
 
 // A pointer to a request of a UE with all algorithms, with these fields.
-#define REQUEST(...) \
-    (&(upsec_request_t){sizeof(upsec_request_t), .ue_ciphers = 0xe000, .ue_integrity = 0xe000, __VA_ARGS__})
+#define REQUEST(...)                                                                               \
+    (&(upsec_request_t){sizeof(upsec_request_t), .ue_ciphers = 0xe000, .ue_integrity = 0xe000,     \
+                        __VA_ARGS__})
 
 static upsec_policy_t *policy;
 static upsec_decision_t decision = {.size = sizeof decision};
 
-static bool gives(const upsec_request_t *request, upsec_cipher_t cipher, upsec_integrity_t integrity)
+static bool gives(const upsec_request_t *request, upsec_cipher_t cipher,
+                  upsec_integrity_t integrity)
 {
     MUST(upsec_policy_decide(policy, request, &decision));
     return decision.cipher == cipher && decision.integrity == integrity && decision.cause == -1;
@@ -24,7 +26,8 @@ static bool refuses(const upsec_request_t *request, int cause)
 TEST(the_decision_follows_the_request_and_the_load)
 {
     MUST(upsec_policy_new("ciphers = ['nea3', 'nea2']\nbusy_threshold = 0.5", &policy));
-    upsec_request_t *silent = REQUEST(.integrity = UPSEC_NOT_SIGNALLED, .confidentiality = UPSEC_NOT_SIGNALLED);
+    upsec_request_t *silent =
+        REQUEST(.integrity = UPSEC_NOT_SIGNALLED, .confidentiality = UPSEC_NOT_SIGNALLED);
     CHECK(gives(silent, UPSEC_NEA3, UPSEC_NIA2));
     CHECK(gives(REQUEST(.confidentiality = UPSEC_NOT_NEEDED), UPSEC_NEA0, UPSEC_NIA2));
     CHECK(gives(REQUEST(.max_64kbps_ul = true), UPSEC_NEA3, UPSEC_NIA2));
@@ -34,7 +37,8 @@ TEST(the_decision_follows_the_request_and_the_load)
 
     upsec_request_t *snow_only = REQUEST();
     snow_only->ue_ciphers = 0x8000;
-    CHECK(refuses(snow_only, 38) && !strcmp(decision.confidentiality_reason, "no-common-algorithm"));
+    CHECK(refuses(snow_only, 38) &&
+          !strcmp(decision.confidentiality_reason, "no-common-algorithm"));
 
     MUST(upsec_policy_set_load(policy, 0.5));
     CHECK(gives(silent, UPSEC_NEA3, UPSEC_NIA_NONE) && !strcmp(decision.integrity_reason, "busy"));
@@ -57,12 +61,13 @@ TEST(an_accepted_session_counts_as_load_unless_it_is_a_dry_run)
 
 TEST(tenants_and_standing_orders_see_the_core_the_slice_and_the_time)
 {
-    MUST(upsec_policy_new("power_saving = true\n"
-                          "tenant = [{ core = '001-01', authorised = ['integrity', 'ciphering'] }]\n"
-                          "[[standing]]\n"
-                          "slice = 3\n"
-                          "overrule_only = { time = 'thu', ues_above = 10 }",
-                          &policy));
+    MUST(
+        upsec_policy_new("power_saving = true\n"
+                         "tenant = [{ core = '001-01', authorised = ['integrity', 'ciphering'] }]\n"
+                         "[[standing]]\n"
+                         "slice = 3\n"
+                         "overrule_only = { time = 'thu', ues_above = 10 }",
+                         &policy));
     CHECK(refuses(REQUEST(.mcc = 1, .mnc = 1, .mnc_digits = 3), 37));
     upsec_request_t *request = REQUEST(.integrity = UPSEC_PREFERRED, .mcc = 1, .mnc = 1,
                                        .mnc_digits = 2, .has_slice = true, .sst = 3);
@@ -77,18 +82,26 @@ TEST(tenants_and_standing_orders_see_the_core_the_slice_and_the_time)
 
 TEST(wrong_settings_and_requests_are_named)
 {
-    REFUSED(upsec_policy_new("\nciphers = ['des']", &policy), UPSEC_ERR_INVALID, "line 2: unknown algorithm");
+    REFUSED(upsec_policy_new("\nciphers = ['des']", &policy), UPSEC_ERR_INVALID,
+            "line 2: unknown algorithm");
     REFUSED(upsec_policy_new("chipers = []", &policy), UPSEC_ERR_INVALID, "chipers");
     REFUSED(upsec_policy_new("name = '\xff'", &policy), UPSEC_ERR_INVALID, "UTF-8");
     MUST(upsec_policy_new("", &policy));
     REFUSED(upsec_policy_set_load(policy, 0.0 / 0.0), UPSEC_ERR_INVALID, "load");
-    REFUSED(upsec_policy_decide(policy, REQUEST(.integrity = 3), &decision), UPSEC_ERR_INVALID, "integrity: 3");
-    REFUSED(upsec_policy_decide(policy, REQUEST(.mcc = 1), &decision), UPSEC_ERR_INVALID, "mnc_digits");
-    REFUSED(upsec_policy_decide(policy, REQUEST(.sst = 1), &decision), UPSEC_ERR_INVALID, "has_slice");
+    REFUSED(upsec_policy_decide(policy, REQUEST(.integrity = 3), &decision), UPSEC_ERR_INVALID,
+            "integrity: 3");
+    REFUSED(upsec_policy_decide(policy, REQUEST(.mcc = 1), &decision), UPSEC_ERR_INVALID,
+            "mnc_digits");
+    REFUSED(upsec_policy_decide(policy, REQUEST(.sst = 1), &decision), UPSEC_ERR_INVALID,
+            "has_slice");
     REFUSED(upsec_policy_decide(policy, REQUEST(), NULL), UPSEC_ERR_NULL, "decision");
-    REFUSED(upsec_policy_decide(policy, REQUEST(), &(upsec_decision_t){0}), UPSEC_ERR_VERSION, "decision");
+    REFUSED(upsec_policy_decide(policy, REQUEST(), &(upsec_decision_t){0}), UPSEC_ERR_VERSION,
+            "decision");
 
-    struct { upsec_decision_t known; uint64_t later; } newer = {{.size = sizeof newer}, 7};
+    struct {
+        upsec_decision_t known;
+        uint64_t later;
+    } newer = {{.size = sizeof newer}, 7};
     MUST(upsec_policy_decide(policy, REQUEST(), &newer.known));
     CHECK(newer.known.size == sizeof newer && newer.later == 0);
     upsec_policy_free(policy);

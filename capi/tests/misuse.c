@@ -51,7 +51,8 @@ TEST(null_is_refused_everywhere)
     NO_NULL(upsec_policy_decide(NULL, NULL, NULL), "policy");
 
     CHECK(!*upsec_engine_backend(NULL) && !upsec_pdcp_user(NULL));
-    CHECK(upsec_pdcp_poll_alert(NULL) == UPSEC_ALERT_NONE && upsec_pdcp_poll_timeout(NULL) == UINT64_MAX);
+    CHECK(upsec_pdcp_poll_alert(NULL) == UPSEC_ALERT_NONE &&
+          upsec_pdcp_poll_timeout(NULL) == UINT64_MAX);
     upsec_engine_free(NULL), upsec_suite_free(NULL), upsec_policy_free(NULL);
     upsec_pdcp_free(engine, NULL), upsec_wipe(NULL, 1);
     MUST(upsec_pdcp_protect(engine, 0, NULL, 0));
@@ -61,8 +62,9 @@ TEST(null_is_refused_everywhere)
 TEST(a_wrong_field_is_named)
 {
     upsec_pdcp_t *made;
-#define WRONG(field, ...) \
-    REFUSED(upsec_pdcp_new(CONFIG(__VA_ARGS__), keys(UPSEC_NIA2, 0), &made), UPSEC_ERR_INVALID, field)
+#define WRONG(field, ...)                                                                          \
+    REFUSED(upsec_pdcp_new(CONFIG(__VA_ARGS__), keys(UPSEC_NIA2, 0), &made), UPSEC_ERR_INVALID,    \
+            field)
     WRONG("rat: 2", .rat = 2);
     WRONG("side: -1", .side = -1);
     WRONG("kind: 3", .kind = 3);
@@ -82,13 +84,18 @@ TEST(a_wrong_field_is_named)
 
 TEST(a_later_struct_is_taken_while_its_new_fields_are_zero)
 {
-    struct { upsec_pdcp_config_t known; uint64_t later; } newer = {{sizeof newer, .id = 1}, 0};
+    struct {
+        upsec_pdcp_config_t known;
+        uint64_t later;
+    } newer = {{sizeof newer, .id = 1}, 0};
     entity(&newer.known, keys(UPSEC_NIA2, 0));
     upsec_pdcp_t *made;
     newer.later = 1;
-    REFUSED(upsec_pdcp_new(&newer.known, keys(UPSEC_NIA2, 0), &made), UPSEC_ERR_VERSION, "does not have");
+    REFUSED(upsec_pdcp_new(&newer.known, keys(UPSEC_NIA2, 0), &made), UPSEC_ERR_VERSION,
+            "does not have");
     newer.known.size = sizeof newer.known - 1;
-    REFUSED(upsec_pdcp_new(&newer.known, keys(UPSEC_NIA2, 0), &made), UPSEC_ERR_VERSION, "config->size");
+    REFUSED(upsec_pdcp_new(&newer.known, keys(UPSEC_NIA2, 0), &made), UPSEC_ERR_VERSION,
+            "config->size");
 }
 
 TEST(a_bad_sdu_is_left_alone_and_uses_no_count)
@@ -99,8 +106,9 @@ TEST(a_bad_sdu_is_left_alone_and_uses_no_count)
         burst[i] = packet(node, "sdu");
     burst[1].entity = NULL, burst[2].data = NULL, burst[3].reserved = 1;
     burst[4].headroom = 2, burst[5].tailroom = 3, burst[6].len = UINT32_MAX;
-    const upsec_status_t expected[] = {UPSEC_OK, UPSEC_ERR_NULL, UPSEC_ERR_NULL, UPSEC_ERR_INVALID,
-                                       UPSEC_ERR_NO_ROOM, UPSEC_ERR_NO_ROOM, UPSEC_ERR_TOO_LONG, UPSEC_OK};
+    const upsec_status_t expected[] = {UPSEC_OK,           UPSEC_ERR_NULL,    UPSEC_ERR_NULL,
+                                       UPSEC_ERR_INVALID,  UPSEC_ERR_NO_ROOM, UPSEC_ERR_NO_ROOM,
+                                       UPSEC_ERR_TOO_LONG, UPSEC_OK};
     CHECK(upsec_pdcp_protect(engine, 0, burst, 8) == UPSEC_ERR_SOME_FAILED);
     for (int i = 0; i < 8; i++)
         CHECK(burst[i].status == expected[i]);
@@ -127,14 +135,16 @@ TEST(a_bad_job_does_not_shift_the_verdicts)
     MUST(upsec_suite_new(keys(UPSEC_NIA2, 0), &suite));
     upsec_job_t jobs[10];
     for (uint32_t i = 0; i < 10; i++)
-        jobs[i] = (upsec_job_t){.suite = suite, .pdu = packet(NULL, "hello").data, .len = 9, .count = i};
+        jobs[i] =
+            (upsec_job_t){.suite = suite, .pdu = packet(NULL, "hello").data, .len = 9, .count = i};
     MUST(upsec_crypto_protect(engine, jobs, 10));
     jobs[0].suite = NULL, jobs[1].pdu = NULL, jobs[2].bearer = 32, jobs[3].direction = 2;
     jobs[4].reserved = 1, jobs[5].header_len = 9, jobs[6].header_len = 6, jobs[7].len = 9217;
     jobs[8].count++;
     const upsec_status_t expected[] = {
-        UPSEC_ERR_NULL,    UPSEC_ERR_NULL,      UPSEC_ERR_INVALID,  UPSEC_ERR_INVALID,   UPSEC_ERR_INVALID,
-        UPSEC_ERR_INVALID, UPSEC_ERR_MALFORMED, UPSEC_ERR_TOO_LONG, UPSEC_ERR_INTEGRITY, UPSEC_OK};
+        UPSEC_ERR_NULL,      UPSEC_ERR_NULL,    UPSEC_ERR_INVALID,   UPSEC_ERR_INVALID,
+        UPSEC_ERR_INVALID,   UPSEC_ERR_INVALID, UPSEC_ERR_MALFORMED, UPSEC_ERR_TOO_LONG,
+        UPSEC_ERR_INTEGRITY, UPSEC_OK};
     CHECK(upsec_crypto_unprotect(engine, jobs, 10) == UPSEC_ERR_SOME_FAILED);
     for (int i = 0; i < 10; i++)
         CHECK(jobs[i].status == expected[i]);

@@ -42,14 +42,18 @@ TEST(every_header_format_is_written_and_read)
         uint8_t bits, header_len, mac_len;
         const char *header;
     } formats[] = {
-        {UPSEC_NR, UPSEC_DRB_UM, 0, 3, 0, "\x81\x23\x45"}, {UPSEC_NR, UPSEC_DRB_AM, 12, 2, 0, "\x83\x45"},
-        {UPSEC_NR, UPSEC_SRB, 0, 2, 4, "\x03\x45"},        {UPSEC_LTE, UPSEC_SRB, 0, 1, 4, "\x05"},
-        {UPSEC_LTE, UPSEC_DRB_UM, 7, 1, 0, "\xc5"},        {UPSEC_LTE, UPSEC_DRB_UM, 0, 2, 0, "\x83\x45"},
+        {UPSEC_NR, UPSEC_DRB_UM, 0, 3, 0, "\x81\x23\x45"},
+        {UPSEC_NR, UPSEC_DRB_AM, 12, 2, 0, "\x83\x45"},
+        {UPSEC_NR, UPSEC_SRB, 0, 2, 4, "\x03\x45"},
+        {UPSEC_LTE, UPSEC_SRB, 0, 1, 4, "\x05"},
+        {UPSEC_LTE, UPSEC_DRB_UM, 7, 1, 0, "\xc5"},
+        {UPSEC_LTE, UPSEC_DRB_UM, 0, 2, 0, "\x83\x45"},
         {UPSEC_LTE, UPSEC_DRB_AM, 15, 2, 0, "\xa3\x45"},
     };
     for (size_t i = 0; i < sizeof formats / sizeof *formats; i++) {
-        upsec_pdcp_config_t *config = CONFIG(.rat = formats[i].rat, .kind = formats[i].kind,
-                                             .sn_bits_ul = formats[i].bits, .first_count_ul = 0x12345);
+        upsec_pdcp_config_t *config =
+            CONFIG(.rat = formats[i].rat, .kind = formats[i].kind, .sn_bits_ul = formats[i].bits,
+                   .first_count_ul = 0x12345);
         upsec_pdcp_t *node = entity(config, keys(UPSEC_NIA_NONE, 0));
         config->side = UPSEC_UE;
         upsec_packet_t pdu = protect(entity(config, keys(UPSEC_NIA_NONE, 0)), "uplink");
@@ -129,8 +133,11 @@ TEST(an_srb_passes_through_the_security_mode_procedure)
     integrity_alone.cipher = UPSEC_NEA0;
     upsec_suite_t *suite;
     MUST(upsec_suite_new(&integrity_alone, &suite));
-    upsec_job_t job = {.suite = suite, .pdu = command.data - 2, .len = 2 + command.len + 4,
-                       .count = command.count, .direction = UPSEC_DOWNLINK};
+    upsec_job_t job = {.suite = suite,
+                       .pdu = command.data - 2,
+                       .len = 2 + command.len + 4,
+                       .count = command.count,
+                       .direction = UPSEC_DOWNLINK};
     MUST(upsec_crypto_unprotect(engine, &job, 1));
     upsec_suite_free(suite);
 
@@ -179,9 +186,9 @@ TEST(am_sends_again_what_is_unconfirmed_under_the_new_key)
 
 TEST(am_is_bounded_and_discards_on_time)
 {
-    upsec_pdcp_t *node = entity(
-        CONFIG(.kind = UPSEC_DRB_AM, .discard_timer_ms = 10, .max_unconfirmed_bytes = 1),
-        keys(UPSEC_NIA2, 0));
+    upsec_pdcp_t *node =
+        entity(CONFIG(.kind = UPSEC_DRB_AM, .discard_timer_ms = 10, .max_unconfirmed_bytes = 1),
+               keys(UPSEC_NIA2, 0));
     upsec_packet_t burst[] = {packet(node, "a"), packet(node, "b")};
     CHECK(upsec_pdcp_protect(engine, 5 * MS, burst, 2) == UPSEC_ERR_SOME_FAILED);
     CHECK(burst[0].status == UPSEC_OK && burst[1].status == UPSEC_ERR_QUEUE_FULL);
@@ -194,8 +201,9 @@ TEST(am_is_bounded_and_discards_on_time)
 
 TEST(count_never_repeats_under_one_key)
 {
-    upsec_pdcp_t *node = entity(CONFIG(.first_count_dl = UINT32_MAX - 1, .soft_count_limit = UINT32_MAX),
-                                keys(UPSEC_NIA2, 0));
+    upsec_pdcp_t *node =
+        entity(CONFIG(.first_count_dl = UINT32_MAX - 1, .soft_count_limit = UINT32_MAX),
+               keys(UPSEC_NIA2, 0));
     protect(node, "a");
     CHECK(upsec_pdcp_poll_alert(node) == UPSEC_ALERT_NONE);
     upsec_packet_t burst[] = {packet(node, "b"), packet(node, "c")};
@@ -224,6 +232,7 @@ TEST(forgeries_raise_the_alarm)
     for (int i = 0; i < 4; i++) {
         receive(nodes[i % 2], forged);
         CHECK(collect().status == UPSEC_ERR_INTEGRITY);
-        CHECK(upsec_pdcp_poll_alert(nodes[i % 2]) == (i < 2 ? UPSEC_ALERT_NONE : UPSEC_ALERT_INTEGRITY));
+        CHECK(upsec_pdcp_poll_alert(nodes[i % 2]) ==
+              (i < 2 ? UPSEC_ALERT_NONE : UPSEC_ALERT_INTEGRITY));
     }
 }

@@ -44,7 +44,7 @@ pub struct upsec_pdcp_config_t {
     pub kind: MaybeUninit<upsec_bearer_kind_t>,
     /// The identity as RRC gives it: 1 to 32 for a DRB, 1 to 5 for an SRB.
     pub id: u8,
-    /// 12 or 18 for an NR DRB; 7, 12, 15 or 18 in LTE. Zero is 18 in NR, 12 in LTE, or an SRB's size.
+    /// A DRB's SN size: 12 or 18 in NR (zero is 18); 7, 12, 15 or 18 in LTE (zero is 12).
     pub sn_bits_ul: u8,
     pub sn_bits_dl: u8,
     /// The SDUs of this direction start with an SDAP header, which stays in the clear.
