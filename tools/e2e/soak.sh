@@ -43,7 +43,8 @@ arrived=$(($(kernel_count node UdpInDatagrams) + $(kernel_count node UdpInErrors
 forwarded=$(jq -n '[inputs | select(.event == "bearer_released" and .ue != 1).downlink.packets] | add' \
     "$work/events.out")
 echo "$key_changes changes of key; passing UEs: $(< "$work/churn.out"); node: $(< "$work/run.out")"
-check "memory is flat after the first fifth, within 4 MiB" test $((memory[9] - memory[1])) -lt 4096
+most=$(printf '%s\n' "${memory[@]}" | sort --numeric-sort | tail -n 1)
+check "memory is flat after the first fifth, within 4 MiB" test $((most - memory[1])) -lt 4096
 check "the node's accounts balance" holds "$balanced and .held == 0" "$work/run.out"
 check "it has received what its kernel counts" holds ".received == $arrived" "$work/run.out"
 check "each packet of the passing UEs is forwarded" holds ".sent == $forwarded" "$work/churn.out"

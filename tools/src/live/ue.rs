@@ -40,10 +40,10 @@ pub fn run(
         bail!("the configuration has no [[live.ue]]{which}");
     };
     let io = TunIo::open(live, ue)?;
-    let (address, device) = (io.f1u.address(), io.tun.name().to_owned());
+    let device = io.tun.name().to_owned();
     let pipeline = PipelineConfig::new(Side::Ue)
         .with_backend(backend)
-        .with_address(Port::Lower, address);
+        .with_error_indications_per_second(0);
     // The node may be on this machine, and needs its cores more.
     let runtime = Runtime::start(RuntimeConfig::new(pipeline).with_cores([]), [io])?;
 
