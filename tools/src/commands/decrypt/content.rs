@@ -40,6 +40,11 @@ pub(super) fn could_start(head: &[u8; HEAD_LEN], len: usize) -> bool {
     starts_ip(head, len) || starts_ethernet(head, len)
 }
 
+/// Whether `sdu` is an IP packet. A sound IPv4 header is enough, since some senders add padding.
+pub(super) fn is_ip(sdu: &[u8]) -> bool {
+    starts_ip(sdu, sdu.len()) || has_sound_ipv4_header(sdu)
+}
+
 /// Whether bytes repeat far more often than in noise, as in most things that are not ciphered.
 pub(super) fn is_patterned<'a>(sdus: impl Iterator<Item = &'a [u8]>) -> bool {
     let mut seen = [0_u64; 256];
@@ -76,11 +81,18 @@ fn starts_ethernet(head: &[u8], len: usize) -> bool {
 fn ip_evidence(packet: &[u8]) -> u32 {
     let bits = |holds: bool, bits: u32| if holds { bits } else { 0 };
     if packet[0] >> 4 == 4 {
-        let sum_is_right = checksum(&packet[..20], 5).to_be_bytes() == packet[10..12];
         let usual_protocol = matches!(packet[9], 1 | 2 | 6 | 17 | 47 | 50 | 132);
-        return 18 + bits(packet[0] == 0x45, 3) + bits(usual_protocol, 5) + bits(sum_is_right, 16);
+        return 18
+            + bits(packet[0] == 0x45, 3)
+            + bits(usual_protocol, 5)
+            + bits(has_sound_ipv4_header(packet), 16);
     }
     let usual_header = matches!(packet[6], 0 | 6 | 17 | 43 | 44 | 50 | 58 | 132);
     let usual_prefix = |at: usize| matches!(packet[at], 0x00 | 0x20..=0x2c | 0xfc..=0xff);
     18 + bits(usual_header, 5) + bits(usual_prefix(8), 3) + bits(usual_prefix(24), 3)
+}
+
+fn has_sound_ipv4_header(packet: &[u8]) -> bool {
+    let header = packet.first_chunk::<20>().filter(|it| it[0] == 0x45);
+    header.is_some_and(|it| checksum(it, 5).to_be_bytes() == it[10..12])
 }

@@ -13,11 +13,11 @@ use super::stream::{Stream, Streams};
 
 const BURST_LEN: usize = 64;
 /// The most trials for finding a stream's setting again from one PDU.
-const RECOVERY_LIMIT: u64 = 1 << 14;
+const RECOVERY_LIMIT: i64 = 1 << 14;
 /// Recoveries are paid from a credit that grows with each PDU, so that a capture full of damaged
 /// PDUs takes time in proportion to its size.
-const STARTING_CREDIT: u64 = 1 << 20;
-const CREDIT_PER_PDU: u64 = 32;
+const STARTING_CREDIT: i64 = 1 << 20;
+const CREDIT_PER_PDU: i64 = 32;
 
 pub(super) struct Opener<'a> {
     streams: Streams,
@@ -26,7 +26,8 @@ pub(super) struct Opener<'a> {
     output: PlainCapture,
     report: Report,
     burst: Vec<Waiting>,
-    credit: u64,
+    /// Below zero after a search whose last round overran.
+    credit: i64,
 }
 
 struct Waiting {
@@ -85,6 +86,7 @@ impl<'a> Opener<'a> {
 
     pub(super) fn finish(mut self) -> anyhow::Result<(Report, PlainCapture)> {
         self.flush()?;
+        self.streams.all.sort_by_key(|stream| stream.origin.rank());
         self.report.add_streams(&self.streams.all);
         Ok((self.report, self.output))
     }
@@ -124,10 +126,10 @@ impl<'a> Opener<'a> {
         if is_explained || !is_due || waiting.pdu.len() > MAX_PDU_LEN {
             return opened;
         }
-        let limit = self.credit.min(RECOVERY_LIMIT);
+        let limit = self.credit.clamp(0, RECOVERY_LIMIT).cast_unsigned();
         let (spent, found) =
             stream.search_again(&waiting.pdu, self.keyring, self.engine.backend(), limit);
-        self.credit = self.credit.saturating_sub(spent);
+        self.credit -= spent.cast_signed();
         *has_recovered |= found;
         if found {
             open(&mut self.engine, stream, &waiting.pdu)

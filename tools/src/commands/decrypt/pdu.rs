@@ -9,7 +9,7 @@ use upsec_dataplane::wire::gtpu::{Message, MessageType};
 use upsec_dataplane::wire::pdcp::{Format, Rat};
 use upsec_dataplane::wire::{Teid, nru};
 
-use super::content::Content;
+use super::content;
 use crate::capture::{Framed, Kind, Packet, SdapHeaders};
 
 /// A data PDU of a DRB.
@@ -93,7 +93,7 @@ fn in_tunnel<'a>(packet: &Packet<'a>) -> Result<Option<Pdu<'a>>, Other> {
     if message.message_type() != MessageType::G_PDU || message.payload().is_empty() {
         return Ok(None);
     }
-    if message.flow().is_some() || Content::of(message.payload()) == Content::Ip {
+    if message.flow().is_some() || content::is_ip(message.payload()) {
         return Err(Other::NotPdcp);
     }
     let direction = message.nru().map(|frame| match frame {
@@ -147,6 +147,18 @@ fn in_framing<'a>(packet: &Packet<'a>) -> Result<Pdu<'a>, Other> {
         layout,
         framed.pdu,
     ))
+}
+
+impl Origin {
+    /// Sorts the streams of a UE together.
+    pub(super) fn rank(self) -> impl Ord {
+        match self {
+            Self::Tunnel { teid, .. } => (teid.0, None, None),
+            Self::Framed {
+                ue, drb, direction, ..
+            } => (ue.map_or(u32::MAX, u32::from), drb, direction),
+        }
+    }
 }
 
 impl Other {

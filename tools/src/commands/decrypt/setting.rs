@@ -5,7 +5,7 @@ use upsec_dataplane::crypto::{
 };
 use upsec_dataplane::wire::pdcp::{Format, Header};
 
-use super::content::Content;
+use super::content::{self, Content};
 
 /// All that it takes to open a stream's PDUs, but for the HFN.
 #[derive(Clone, Debug)]
@@ -75,9 +75,7 @@ impl Setting {
             Mac::Verified => true,
             Mac::Wrong => false,
             Mac::Unchecked | Mac::Absent => {
-                self.content != Content::Ip
-                    || opened.sdu.is_empty()
-                    || Content::of(&opened.sdu) == Content::Ip
+                self.content != Content::Ip || opened.sdu.is_empty() || content::is_ip(&opened.sdu)
             }
         }
     }

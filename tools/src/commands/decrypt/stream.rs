@@ -8,7 +8,7 @@ use upsec_dataplane::crypto::{Backend, MAX_PDU_LEN};
 
 use super::keyring::Keyring;
 use super::pdu::{Layout, Origin, Pdu};
-use super::search::{self, Finding, Miss, Search};
+use super::search::{Budget, Finding, Miss, Search};
 use super::setting::Setting;
 
 const MAX_STREAMS: usize = 1 << 18;
@@ -90,19 +90,25 @@ impl Streams {
         limit: u64,
         trust_keys: bool,
     ) {
-        let sampled = self.all.iter().filter(|it| !it.samples.is_empty());
-        let mut searches: Vec<_> = sampled
-            .map(|it| Search::new(keyring, it.origin, it.layout, &it.samples, backend))
+        let mut sampled: Vec<_> = self
+            .all
+            .iter_mut()
+            .filter(|it| !it.samples.is_empty())
             .collect();
-        search::run_all(&mut searches, limit);
-        let locks: Vec<_> = searches
-            .into_iter()
-            .map(|it| it.outcome(trust_keys).map(Lock::new))
-            .collect();
-
-        let sampled = self.all.iter_mut().filter(|it| !it.samples.is_empty());
-        for (stream, lock) in sampled.zip(locks) {
-            (stream.lock, stream.samples) = (lock, Vec::new());
+        let mut budget = Budget::new(limit, sampled.len());
+        for group in sampled.chunks_mut(Budget::GROUP_LEN) {
+            let searches = group
+                .iter()
+                .map(|it| Search::new(keyring, it.origin, it.layout, &it.samples, backend));
+            let mut searches: Vec<_> = searches.collect();
+            budget.run(&mut searches);
+            let outcomes: Vec<_> = searches
+                .into_iter()
+                .map(|it| it.outcome(trust_keys))
+                .collect();
+            for (stream, outcome) in group.iter_mut().zip(outcomes) {
+                (stream.lock, stream.samples) = (outcome.map(Lock::new), Vec::new());
+            }
         }
     }
 }

@@ -5,6 +5,7 @@
 //! and any other in the end. A hit on one PDU is believed only if all samples together give more
 //! evidence than luck could in that many trials.
 
+mod budget;
 mod probe;
 mod samples;
 
@@ -13,21 +14,26 @@ use std::ops::Range;
 use rayon::prelude::*;
 use upsec_dataplane::crypto::{Backend, Engine};
 
+pub(super) use self::budget::Budget;
 use self::probe::{Probe, Test};
 pub(super) use self::samples::Finding;
 use self::samples::Samples;
 use super::keyring::{Candidate, Keyring};
 use super::pdu::{Layout, Origin};
 use super::setting::{self, Setting};
-use crate::terminal;
 
 /// Evidence beyond luck, in bits.
 const MARGIN: u32 = 14;
 /// How much later an unusual DRB, an odd SN size or a spare sample gets its turn.
 const UNLIKELY: u64 = 8;
 const USUAL_DRBS: u8 = 4;
-/// The work of one task, and the least that a search gets for a round.
+/// The work that is handed to a thread at once.
 const TASK_COST: u64 = 4096;
+/// How many entries are looked at for a stream that no search can open.
+const FALLBACKS: usize = 64;
+
+/// A guess, and the steps from its first HFN to try it at.
+type Task<'a> = (Probe<'a>, Range<u64>);
 
 pub(super) struct Search<'a> {
     keyring: &'a Keyring,
@@ -59,27 +65,6 @@ pub(super) enum Miss {
     /// Every possibility was tried.
     WrongKey,
     SearchLimit,
-}
-
-/// Runs all searches abreast, so that hopeless ones cannot use up `limit` before others have had
-/// their turn. The outcome does not depend on the number of threads.
-pub(super) fn run_all(searches: &mut [Search<'_>], limit: u64) {
-    let progress = terminal::step_progress("Searching", limit);
-    loop {
-        let spent: u64 = searches.iter().map(|search| search.spent).sum();
-        progress.set_position(spent);
-        let open: Vec<_> = searches
-            .iter_mut()
-            .filter(|it| it.state == State::Open)
-            .collect();
-        let Some(share) = limit.saturating_sub(spent).checked_div(open.len() as u64) else {
-            return;
-        };
-        open.into_par_iter().for_each(|search| {
-            let grace = TASK_COST.saturating_sub(search.spent);
-            search.round(share.max(grace));
-        });
-    }
 }
 
 impl<'a> Search<'a> {
@@ -136,6 +121,7 @@ impl<'a> Search<'a> {
         let believe = |it: &Finding| trust_keys || it.is_patterned || !it.setting.is_keyed();
         let as_given = || {
             self.candidates()
+                .take(FALLBACKS)
                 .filter_map(|it| self.as_given(&it))
                 .find(believe)
         };
@@ -147,8 +133,15 @@ impl<'a> Search<'a> {
     }
 
     fn round(&mut self, allowance: u64) {
+        if allowance == 0 {
+            self.state = State::OverLimit;
+            return;
+        }
         if self.depth == 0 && self.is_readable {
-            self.best = self.candidates().find_map(|it| self.unciphered(&it));
+            self.best = self
+                .candidates()
+                .take(FALLBACKS)
+                .find_map(|it| self.unciphered(&it));
             if self.best.as_ref().is_some_and(|it| !it.macs_fail) {
                 self.state = State::Finished;
                 return;
@@ -158,10 +151,14 @@ impl<'a> Search<'a> {
         self.state = State::Finished;
         for candidate in self.candidates() {
             let tasks = self.tasks(&candidate, self.depth..depth);
-            if self.spent > limit {
+            let trials = |(_, steps): &Task<'_>| steps.end - steps.start;
+            let cost: u64 = tasks.iter().map(|task| trials(task) * task.0.cost()).sum();
+            if self.spent + cost > limit {
                 self.state = State::OverLimit;
                 return;
             }
+            self.spent += cost;
+            self.trials += tasks.iter().map(trials).sum::<u64>();
             let found = tasks.into_par_iter().map_init(
                 || self.engine(),
                 |engine, (probe, steps)| {
@@ -177,15 +174,11 @@ impl<'a> Search<'a> {
         self.depth = depth;
     }
 
-    /// The work on `candidate` between two depths. Books it, and notes whether any is left.
-    fn tasks(
-        &mut self,
-        candidate: &Candidate<'a>,
-        depths: Range<u64>,
-    ) -> Vec<(Probe<'a>, Range<u64>)> {
+    /// The work on `candidate` between two depths. Books the planning, and notes whether more is left.
+    fn tasks(&mut self, candidate: &Candidate<'a>, depths: Range<u64>) -> Vec<Task<'a>> {
         let mut tasks = Vec::new();
-        let probes = self.probes(candidate);
-        self.spent += probes.len() as u64 / 16;
+        let probes = self.probes(candidate, depths.end);
+        self.spent += 1 + probes.len() as u64 / 4;
         for (probe, delay) in probes {
             let pace = if probe.cost() == 1 {
                 1
@@ -197,8 +190,6 @@ impl<'a> Search<'a> {
             if to < probe.hfns() {
                 self.state = State::Open;
             }
-            self.trials += to - from;
-            self.spent += (to - from) * probe.cost();
             let len = TASK_COST / probe.cost() + 1;
             tasks.extend(
                 (from..to)
@@ -209,8 +200,8 @@ impl<'a> Search<'a> {
         tasks
     }
 
-    /// Every guess that `candidate` leaves open, each with the depth at which it joins the search.
-    fn probes(&self, candidate: &Candidate<'a>) -> Vec<(Probe<'a>, u64)> {
+    /// The guesses that `candidate` leaves open at `depth`, each with the depth at which it joins.
+    fn probes(&self, candidate: &Candidate<'a>, depth: u64) -> Vec<(Probe<'a>, u64)> {
         let unless = |is_likely: bool| if is_likely { 1 } else { UNLIKELY };
         let hint = self.hint.or(candidate.entry.hfn).filter(|&hfn| hfn != 0);
         let mut probes = Vec::new();
@@ -218,7 +209,7 @@ impl<'a> Search<'a> {
             for drb in candidate.drbs() {
                 let delay = unless(is_favourite).pow(3)
                     * unless(drb <= USUAL_DRBS || candidate.layout.drb.is_some());
-                for direction in candidate.directions() {
+                for direction in candidate.directions().filter(|_| delay <= depth) {
                     for cipher in candidate
                         .ciphers()
                         .filter(|it| it.0.is_null() || !self.is_readable)
