@@ -4,6 +4,7 @@
 mod common;
 
 mod command_line;
+mod commands;
 mod damage;
 mod decrypt;
 mod forms;
