@@ -84,10 +84,11 @@ impl Source {
     fn fill(&mut self, len: usize) -> io::Result<()> {
         self.buffer.copy_within(self.start..self.end, 0);
         (self.start, self.end) = (0, self.end - self.start);
-        if self.buffer.len() < len {
-            self.buffer.resize(len, 0);
-        }
         while self.end < len && !self.cut_off {
+            // It grows with the bytes that arrive, not with the length that a record claims.
+            if self.end == self.buffer.len() {
+                self.buffer.resize(len.min(2 * self.end), 0);
+            }
             match self.stream.read(&mut self.buffer[self.end..]) {
                 Ok(0) => break,
                 Ok(count) => self.end += count,
@@ -97,5 +98,18 @@ impl Source {
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn memory_follows_the_bytes_that_are_there() {
+        let bytes: Vec<u8> = (0..=250).cycle().take(3 * BUFFER_LEN).collect();
+        let mut source = Source::new(Cursor::new(bytes.clone())).unwrap();
+        assert!(source.peek(16 << 20).unwrap() == bytes);
+        assert!(source.buffer.len() <= 2 * bytes.len());
     }
 }
