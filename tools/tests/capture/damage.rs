@@ -2,6 +2,7 @@
 
 use pcap_file::DataLink;
 use pcap_file::pcap::PcapHeader;
+use upsec::capture::Skip;
 
 use crate::forms::{every_form, gzip};
 use crate::frames::*;
@@ -124,4 +125,35 @@ fn a_malformed_packet_is_counted_and_the_next_is_read() {
         payloads(&packets),
         (vec![g_pdu(1, &[7; 10])], vec![("malformed", 7)])
     );
+}
+
+#[test]
+fn a_frame_may_end_at_any_byte() {
+    let v6 = ipv6([1, 2], UDP, &udp(2152, b"data"));
+    let v4 = ipv4(
+        [1, 2],
+        SCTP,
+        &sctp([1, 38412], 1, &[data_chunk(WHOLE, 1, 60, b"data")]),
+    );
+    for (datalink, frame) in [
+        (
+            DataLink::LINUX_SLL,
+            [&[0; 14][..], &ether_type(&v4), &v4].concat(),
+        ),
+        (
+            DataLink::LINUX_SLL2,
+            [&ether_type(&v6)[..], &[0; 18], &v6].concat(),
+        ),
+        (DataLink::ETHERNET, ethernet(&[0x8100], &v4)),
+        (DataLink::NULL, [&[30, 0, 0, 0], &v6[..]].concat()),
+        (DataLink::WIRESHARK_UPPER_PDU, exported("ip", &v6)),
+    ] {
+        let frames: Vec<_> = (0..=frame.len()).map(|len| frame[..len].to_vec()).collect();
+        let (messages, skipped) = read(&pcap(datalink, &frames));
+        assert_eq!(messages.len(), 1, "{datalink:?}");
+        assert!(
+            skipped.count(Skip::Malformed) >= frame.len() as u64 - 1,
+            "{datalink:?}"
+        );
+    }
 }

@@ -4,8 +4,6 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
 use pcap_file::DataLink;
 use pnet_packet::ethernet::{EtherType, EtherTypes, EthernetPacket};
-use pnet_packet::sll::SLLPacket;
-use pnet_packet::sll2::SLL2Packet;
 use pnet_packet::vlan::VlanPacket;
 
 use super::{Skip, exported};
@@ -72,10 +70,8 @@ impl Route {
 pub(super) fn strip(link_type: u16, frame: &[u8]) -> Result<Payload<'_>, Skip> {
     let (layer, bytes) = match DataLink::from(u32::from(link_type)) {
         DataLink::ETHERNET => ethernet(frame),
-        DataLink::LINUX_SLL => SLLPacket::new(frame)
-            .and_then(|header| behind_tags(header.get_protocol(), &frame[16..])),
-        DataLink::LINUX_SLL2 => SLL2Packet::new(frame)
-            .and_then(|header| behind_tags(header.get_protocol_type(), &frame[20..])),
+        DataLink::LINUX_SLL => cooked(frame, 16, 14),
+        DataLink::LINUX_SLL2 => cooked(frame, 20, 0),
         DataLink::NULL | DataLink::LOOP => loopback(frame),
         DataLink::RAW | DataLink::IPV4 | DataLink::IPV6 => Some((Layer::Ip, frame)),
         _ if OLD_RAW.contains(&link_type) => Some((Layer::Ip, frame)),
@@ -106,6 +102,13 @@ pub(super) fn describe(link_type: u16) -> String {
 
 pub(super) fn ethernet(frame: &[u8]) -> Option<(Layer, &[u8])> {
     behind_tags(EthernetPacket::new(frame)?.get_ethertype(), &frame[14..])
+}
+
+/// pnet's views of the cooked headers accept a short frame, and then panic.
+fn cooked(frame: &[u8], header_len: usize, type_at: usize) -> Option<(Layer, &[u8])> {
+    let (header, bytes) = frame.split_at_checked(header_len)?;
+    let ether_type = u16::from_be_bytes(*header[type_at..].first_chunk()?);
+    behind_tags(EtherType(ether_type), bytes)
 }
 
 fn behind_tags(mut ether_type: EtherType, mut bytes: &[u8]) -> Option<(Layer, &[u8])> {
