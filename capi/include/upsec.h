@@ -187,7 +187,7 @@ typedef struct upsec_pdcp_t upsec_pdcp_t;
 // A node's policy and its present state, from which it decides each session's protection.
 typedef struct upsec_policy_t upsec_policy_t;
 
-// A bearer's algorithms with their keys expanded, for upsec_crypto_protect() and its reverse.
+// A bearer's algorithms with their keys, for upsec_crypto_protect() and its reverse.
 typedef struct upsec_suite_t upsec_suite_t;
 
 // A bearer's algorithms and keys. Calls copy what they need, so it can be wiped after them.
@@ -373,7 +373,7 @@ const char *upsec_engine_backend(const upsec_engine_t *engine);
 // Frees an engine, and forgets the packets that were not collected. NULL is ignored.
 void upsec_engine_free(upsec_engine_t *engine);
 
-// Expands the keys of `security`.
+// Makes a suite with a copy of the algorithms and keys of `security`.
 upsec_status_t upsec_suite_new(const upsec_security_t *security, upsec_suite_t **suite);
 
 // Wipes and frees a suite. NULL is ignored.

@@ -21,7 +21,7 @@ pub const UPSEC_MAX_PDU_LEN: u32 = 9216;
 const _: () = assert!(UPSEC_MAC_LEN as usize == upsec_dataplane::crypto::MAC_LEN);
 const _: () = assert!(UPSEC_MAX_PDU_LEN as usize == upsec_dataplane::crypto::MAX_PDU_LEN);
 
-/// A bearer's algorithms with their keys expanded, for upsec_crypto_protect() and its reverse.
+/// A bearer's algorithms with their keys, for upsec_crypto_protect() and its reverse.
 pub struct upsec_suite_t(Suite);
 
 /// One PDU of upsec_crypto_protect() or upsec_crypto_unprotect().
@@ -49,7 +49,7 @@ pub struct upsec_job_t {
     pub status: MaybeUninit<upsec_status_t>,
 }
 
-/// Expands the keys of `security`.
+/// Makes a suite with a copy of the algorithms and keys of `security`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn upsec_suite_new(
     security: *const upsec_security_t,
