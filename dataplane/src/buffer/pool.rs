@@ -31,7 +31,7 @@ impl Pool {
     }
 
     /// A pool whose buffers are exactly `frame_len` bytes apart, as an AF_XDP UMEM needs.
-    pub fn with_frame_len(buffers: usize, frame_len: usize) -> io::Result<Self> {
+    pub(crate) fn with_frame_len(buffers: usize, frame_len: usize) -> io::Result<Self> {
         let invalid = |message| Err(io::Error::new(io::ErrorKind::InvalidInput, message));
         if !(HEADROOM + TAILROOM..=MAX_FRAME_LEN).contains(&frame_len) {
             return invalid("a packet buffer must have between 128 bytes and 1 MiB");
@@ -71,8 +71,26 @@ impl Pool {
         self.0.frame_len - HEADROOM - TAILROOM
     }
 
+    /// # Safety
+    ///
+    /// `frame` must exist and have no other user, and `start + len` must not exceed it.
+    #[inline]
+    unsafe fn packet_in(&self, frame: usize, start: usize, len: usize) -> Packet {
+        let frame_len = self.0.frame_len;
+        // SAFETY: the frame lies inside the region, which the packet keeps alive.
+        unsafe {
+            let base = self.0.region.bytes().cast::<u8>().add(frame * frame_len);
+            let buffer = NonNull::slice_from_raw_parts(base, frame_len);
+            Packet::from_buffer(buffer, start..start + len, Some(Arc::clone(&self.0)))
+        }
+    }
+}
+
+/// Lending buffers to AF_XDP.
+#[cfg_attr(not(all(feature = "xdp", target_os = "linux")), allow(dead_code))]
+impl Pool {
     /// The memory of all buffers, to register with a device or the kernel.
-    pub fn region(&self) -> NonNull<[u8]> {
+    pub(crate) fn region(&self) -> NonNull<[u8]> {
         self.0.region.bytes()
     }
 
@@ -80,7 +98,7 @@ impl Pool {
     /// [`region`](Self::region), or the packet if it is not of this pool. The buffer stays out of
     /// the pool until [`reclaim`](Self::reclaim).
     #[inline]
-    pub fn lend(&self, packet: Packet) -> Result<usize, Packet> {
+    pub(crate) fn lend(&self, packet: Packet) -> Result<usize, Packet> {
         let address = packet.as_ptr().addr();
         packet.forget_if_from(&self.0)?;
         Ok(address - self.region().addr().get())
@@ -94,25 +112,11 @@ impl Pool {
     /// `offset` must lie in a buffer that this pool has lent, that has not been reclaimed since,
     /// and that the device no longer reads or writes.
     #[inline]
-    pub unsafe fn reclaim(&self, offset: usize, len: usize) -> Packet {
+    pub(crate) unsafe fn reclaim(&self, offset: usize, len: usize) -> Packet {
         let frame_len = self.0.frame_len;
         let start = offset % frame_len;
         // SAFETY: the caller vouches that the frame is ours alone.
         unsafe { self.packet_in(offset / frame_len, start, len.min(frame_len - start)) }
-    }
-
-    /// # Safety
-    ///
-    /// `frame` must exist and have no other user, and `start + len` must not exceed it.
-    #[inline]
-    unsafe fn packet_in(&self, frame: usize, start: usize, len: usize) -> Packet {
-        let frame_len = self.0.frame_len;
-        // SAFETY: the frame lies inside the region, which the packet keeps alive.
-        unsafe {
-            let base = self.region().cast::<u8>().add(frame * frame_len);
-            let buffer = NonNull::slice_from_raw_parts(base, frame_len);
-            Packet::from_buffer(buffer, start..start + len, Some(Arc::clone(&self.0)))
-        }
     }
 }
 

@@ -1,7 +1,10 @@
 //! Which suite protects which COUNT.
 
-use super::Layout;
+use super::{ConfigError, Layout};
 use crate::crypto::{Integrity, Key, Suite};
+
+/// The security mode procedure needs two.
+const MAX_CHANGES: usize = 16;
 
 /// The suites of one direction. Only on an SRB are there several.
 #[derive(Debug)]
@@ -34,17 +37,24 @@ impl Keys {
     }
 
     /// Changes the suite of `count` and all COUNTs above it.
-    pub(super) fn change_from(&mut self, count: u32, change: impl Fn(Suite) -> Suite) {
-        let place = self
-            .later
-            .binary_search_by_key(&count, |it| it.0)
-            .unwrap_or_else(|place| {
-                self.later
-                    .insert(place, (count, Box::new(self.at(count).clone())));
+    pub(super) fn change_from(
+        &mut self,
+        count: u32,
+        change: impl Fn(Suite) -> Suite,
+    ) -> Result<(), ConfigError> {
+        let place = match self.later.binary_search_by_key(&count, |it| it.0) {
+            Ok(place) => place,
+            Err(place) => {
+                let rule = "security changes at 16 COUNTs at most between re-establishments";
+                ConfigError::unless(self.later.len() < MAX_CHANGES, "from_count", rule)?;
+                let suite = Box::new(self.at(count).clone());
+                self.later.insert(place, (count, suite));
                 place
-            });
+            }
+        };
         for (_, suite) in &mut self.later[place..] {
             **suite = change(Suite::clone(suite));
         }
+        Ok(())
     }
 }

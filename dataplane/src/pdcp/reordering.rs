@@ -11,6 +11,7 @@ use crate::wire::pdcp::StatusReport;
 
 /// The SDUs that have arrived beyond a gap.
 #[derive(Debug)]
+#[repr(C)] // for the order of `Entity`
 pub(crate) struct Reordering<T> {
     /// Ascending by COUNT. `None` marks an SDU that has been delivered out of order.
     beyond_gap: VecDeque<(u32, Option<T>)>,

@@ -103,11 +103,12 @@ impl Unconfirmed {
         }
     }
 
-    /// Frees what one of `legs` has carried, up to and including `count`.
-    pub(crate) fn confirm_through(&mut self, count: u32, legs: u8) {
+    /// Frees what one of `legs` has carried, up to and including `count`. Returns the COUNT up to
+    /// which nothing is left, if that has moved.
+    pub(crate) fn confirm_through(&mut self, count: u32, legs: u8) -> Option<u32> {
         let covered = self.records.iter_mut().take_while(|it| it.count <= count);
         covered.for_each(|it| it.confirmed |= it.legs & legs != 0);
-        self.pop_while(|_| false);
+        self.pop_while(|_| false)
     }
 
     /// Frees what a status report confirms (TS 38.323 5.4.2, TS 36.323 5.3.2).
@@ -131,6 +132,7 @@ impl Unconfirmed {
         for count in report
             .received()
             .map(|distance| first_missing + u64::from(distance))
+            .take_while(|&count| count < numbering.next)
         {
             if let Ok(at) = self
                 .records

@@ -1,9 +1,10 @@
 //! What the two ends tell each other about delivery: NR-U frames and PDCP status reports.
 
 use std::mem;
+use std::ops::Range;
 
 use super::bearer::Bearer;
-use super::{Port, Side};
+use super::{LegMode, Port, Side};
 use crate::DropReason;
 use crate::wire::Teid;
 use crate::wire::gtpu::Header;
@@ -56,8 +57,15 @@ impl Bearer<'_> {
         };
         let queues = &mut self.state.queues;
         queues.credit[leg].grant(done, status.desired_buffer_size);
-        if let Some(count) = done {
-            queues.unconfirmed.confirm_through(count, 1 << leg);
+        let freed = done.and_then(|count| queues.unconfirmed.confirm_through(count, 1 << leg));
+        // TS 38.323 5.11.2. Not through `done`: below it may be PDUs that only the other leg has.
+        if let Some(count) = freed
+            && self
+                .state
+                .second
+                .is_some_and(|it| it.mode == LegMode::Duplicate)
+        {
+            self.tell_du_to_discard(1 - leg, count);
         }
         self.flush();
     }
@@ -111,12 +119,15 @@ impl Bearer<'_> {
                 let last = first_missing
                     .checked_sub(1)
                     .map(|count| format.sn(count as u32));
-                self.send_on_every_leg(Frame::DeliveryStatus(DeliveryStatus {
+                let frame = Frame::DeliveryStatus(DeliveryStatus {
                     desired_buffer_size: DESIRED_BUFFER_SIZE,
                     highest_delivered: last.filter(|_| self.state.config.is_am_drb()),
                     highest_transmitted: last,
                     highest_delivered_retransmitted: None,
-                }));
+                });
+                for leg in self.leg_numbers() {
+                    self.send_unprotected(leg, Some(frame), &[]);
+                }
             }
         }
     }
@@ -133,34 +144,37 @@ impl Bearer<'_> {
         });
     }
 
-    /// Asks for a delivery status.
+    /// Asks for a delivery status, where that takes no numbered PDU's place.
     pub(super) fn poll_du(&mut self) {
-        self.tell_du(UserData {
+        let frame = UserData {
             report_polling: true,
             ..UserData::default()
-        });
+        };
+        for leg in self.leg_numbers().take(self.out.lower_room()) {
+            self.tell_du(leg, frame);
+        }
     }
 
-    pub(super) fn tell_du_to_discard(&mut self, through_count: u32) {
-        self.tell_du(UserData {
+    pub(super) fn tell_du_to_discard(&mut self, leg: usize, through_count: u32) {
+        self.state.queues.credit[leg].refund_through(through_count);
+        let frame = UserData {
             discard_through: Some(self.sender.numbering.layout.format.sn(through_count)),
             ..UserData::default()
-        });
+        };
+        self.tell_du(leg, frame);
+    }
+
+    pub(super) fn leg_numbers(&self) -> Range<usize> {
+        0..1 + usize::from(self.state.second.is_some())
     }
 
     fn acknowledges(&self) -> bool {
         self.state.config.is_am_drb() && self.shared.config.acknowledge_after.is_some()
     }
 
-    fn tell_du(&mut self, frame: UserData) {
+    fn tell_du(&mut self, leg: usize, frame: UserData) {
         if self.shared.config.side == Side::Node && self.can_receive() {
-            self.send_on_every_leg(Frame::UserData(frame));
-        }
-    }
-
-    fn send_on_every_leg(&mut self, frame: Frame) {
-        for leg in 0..=usize::from(self.state.second.is_some()) {
-            self.send_unprotected(leg, Some(frame), &[]);
+            self.send_unprotected(leg, Some(Frame::UserData(frame)), &[]);
         }
     }
 

@@ -9,6 +9,7 @@ use crate::wire::{Qfi, Teid};
 
 /// The two ends of a GTP-U tunnel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub struct Tunnel {
     /// The TEID of the packets that arrive.
     pub local: Teid,

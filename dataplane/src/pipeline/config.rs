@@ -76,7 +76,8 @@ impl PipelineConfig {
     }
 
     /// Takes the packets that the pipeline makes itself from `pool`, and from the heap only when
-    /// that has none to fit. It then holds no more packets than half of the pool.
+    /// that has none to fit. It then holds no more packets than half of the pool; the workers of a
+    /// runtime share that half.
     pub fn with_pool(mut self, pool: Pool) -> Self {
         self.pool = Some(pool);
         self
@@ -117,6 +118,15 @@ impl PipelineConfig {
     /// a real DU needs none.
     pub fn with_acknowledgements(mut self, after: Option<Duration>) -> Self {
         self.acknowledge_after = after;
+        self
+    }
+
+    /// For one of so many pipelines that share the pool. Together they hold at most half of it: the
+    /// other half receives the reports that set the held packets free.
+    pub(crate) fn sharing_pool(mut self, pipelines: usize) -> Self {
+        if let Some(pool) = &self.pool {
+            self.max_held_packets = self.max_held_packets.min(pool.buffers() / 2 / pipelines);
+        }
         self
     }
 }

@@ -18,6 +18,11 @@ impl Credit {
         self.desired.is_some()
     }
 
+    /// Whether the DU has asked for nothing at all, as against no more than is on its way.
+    pub(super) fn is_stopped(&self) -> bool {
+        self.desired == Some(0)
+    }
+
     /// One more PDU may be sent while this is above 0.
     #[inline]
     pub(super) fn remaining(&self) -> u64 {
@@ -41,6 +46,11 @@ impl Credit {
     pub(super) fn grant(&mut self, count: Option<u32>, desired: u32) {
         self.desired = Some(desired);
         self.forget_while(|oldest| Some(oldest) <= count);
+    }
+
+    /// The DU has been told to discard all up to `count`, and will report none of them.
+    pub(super) fn refund_through(&mut self, count: u32) {
+        self.forget_while(|oldest| oldest <= count);
     }
 
     #[inline]

@@ -14,6 +14,7 @@ mod command;
 mod config;
 mod counters;
 mod credit;
+mod execute;
 mod handover;
 mod id;
 mod output;
@@ -97,7 +98,7 @@ impl Pipeline {
             bearers: Bearers::default(),
             deferred_sdus: Vec::new(),
             deferred_pdus: Vec::new(),
-            shared: Shared::new(Engine::new(config.backend)?, config),
+            shared: Shared::new(Engine::new(config.backend)?, config.sharing_pool(1)),
         })
     }
 

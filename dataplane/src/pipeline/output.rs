@@ -32,8 +32,8 @@ impl Output {
     }
 
     #[inline]
-    pub(super) fn lower_has_room(&self) -> bool {
-        self.lower.len() < self.lower_limit
+    pub(super) fn lower_room(&self) -> usize {
+        self.lower_limit.saturating_sub(self.lower.len())
     }
 }
 

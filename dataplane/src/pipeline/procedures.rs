@@ -1,4 +1,4 @@
-//! Carrying out commands: the procedures of one bearer (TS 38.323 5.1, 5.5).
+//! The procedures of one bearer (TS 38.323 5.1, 5.5).
 
 use std::time::Duration;
 

@@ -118,7 +118,9 @@ impl Bearer<'_> {
             .unconfirmed
             .discard_expired(&self.state.config, now)
         {
-            self.tell_du_to_discard(count);
+            for leg in self.leg_numbers() {
+                self.tell_du_to_discard(leg, count);
+            }
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Carrying out commands: bearers, their tunnels and their flows.
+//! Adding and releasing bearers, with their tunnels and their flows.
 
 use arrayvec::ArrayVec;
 
@@ -7,96 +7,19 @@ use super::handover::Handover;
 use super::rate::RateLimit;
 use super::routes::Route;
 use super::{
-    BearerConfig, BearerId, Command, CommandError, Event, LegMode, Output, Pipeline, Traffic,
-    Tunnel, UeId,
+    BearerConfig, BearerId, CommandError, Event, LegMode, Output, Pipeline, Traffic, Tunnel, UeId,
 };
 use crate::crypto::{Direction, Suite};
 use crate::pdcp::{ConfigError, Numbering, Window};
 use crate::wire::sdap::Flow;
 use crate::wire::{Qfi, Teid};
 
-type Done = Result<(), CommandError>;
+pub(super) type Done = Result<(), CommandError>;
 
 /// The indices of some of a UE's bearers.
 type Indices = ArrayVec<u32, 32>;
 
 impl Pipeline {
-    pub(super) fn execute(&mut self, command: Command, out: &mut Output) -> Done {
-        match command {
-            Command::AddBearer(config) => self.add(&config, out),
-            Command::ReleaseBearer(id) => self.find(id).map(|index| self.release(index, out)),
-            Command::ReleaseUe(ue) => {
-                self.bearers_of(ue)
-                    .into_iter()
-                    .for_each(|index| self.release(index, out));
-                self.shared.ues.remove(&ue);
-                Ok(())
-            }
-            Command::MapFlow { bearer, qfi } => {
-                let index = self.find(bearer)?;
-                let has_flows = self.bearers.receivers[index as usize].flow.is_some();
-                ConfigError::unless(has_flows, "flows", NO_FLOWS_ON_S1U)?;
-                self.map_flow(index, qfi, out);
-                Ok(())
-            }
-            Command::SetLegs {
-                bearer,
-                first,
-                second,
-            } => {
-                let index = self.find(bearer)?;
-                self.check_legs(Some(index), first, second)?;
-                self.set_legs(index, first, second, out);
-                Ok(())
-            }
-            Command::LimitIntegrityRate {
-                ue,
-                uplink,
-                downlink,
-            } => self.limit_rate(ue, [uplink, downlink], out),
-            Command::SetUpperPeer {
-                bearer,
-                remote,
-                peer,
-            } => self.order(bearer, out, |it| {
-                (it.receiver.remote, it.receiver.peer) = (remote, peer.into());
-                Ok(())
-            }),
-            Command::SetReordering { bearer, timer } => self.order(bearer, out, |it| {
-                it.set_reordering(timer);
-                Ok(())
-            }),
-            Command::Pause(bearer) => self.order(bearer, out, |it| {
-                it.pause();
-                Ok(())
-            }),
-            Command::Resume(bearer) => self.order(bearer, out, |it| it.resume()),
-            Command::Reestablish { bearer, suite } => {
-                self.order(bearer, out, |it| it.reestablish(&suite))
-            }
-            Command::Rekey {
-                bearer,
-                suite,
-                restart_count,
-            } => self.order(bearer, out, |it| it.rekey(&suite, restart_count)),
-            Command::Recover(bearer) => self.order(bearer, out, |it| {
-                it.recover();
-                Ok(())
-            }),
-            Command::Suspend(bearer) => self.order(bearer, out, |it| {
-                it.suspend();
-                Ok(())
-            }),
-            Command::HandOver { bearer, forward_to } => self.order(bearer, out, |it| {
-                it.hand_over(forward_to);
-                Ok(())
-            }),
-            Command::TakeOver { bearer, state } => {
-                self.order(bearer, out, |it| it.take_over(*state))
-            }
-        }
-    }
-
     pub(super) fn find(&self, id: BearerId) -> Result<u32, CommandError> {
         let mut indices = self.bearers_of(id.ue).into_iter();
         indices
@@ -111,31 +34,14 @@ impl Pipeline {
         indices
     }
 
-    fn bearers_of(&self, ue: UeId) -> Indices {
+    pub(super) fn bearers_of(&self, ue: UeId) -> Indices {
         let ue = self.shared.ues.get(&ue);
         ue.into_iter()
             .flat_map(|ue| ue.bearers.iter().copied())
             .collect()
     }
 
-    /// Runs a procedure on a bearer that is still this node's, and sends what it sets free.
-    fn order(
-        &mut self,
-        id: BearerId,
-        out: &mut Output,
-        procedure: impl FnOnce(&mut super::Bearer<'_>) -> Done,
-    ) -> Done {
-        self.with_bearer(self.find(id)?, out, |bearer| {
-            if bearer.has_left() {
-                return Err(CommandError::HandedOver(id));
-            }
-            procedure(bearer)?;
-            bearer.flush();
-            Ok(())
-        })
-    }
-
-    fn add(&mut self, config: &BearerConfig, out: &mut Output) -> Done {
+    pub(super) fn add(&mut self, config: &BearerConfig, out: &mut Output) -> Done {
         self.check_new(config)?;
         let (sender, receiver, state) = new_bearer(config, self.shared.config.side.sends())?;
         let index = self.bearers.insert(sender, receiver, state);
@@ -212,7 +118,7 @@ impl Pipeline {
             .ok_or(CommandError::TooManyBearers(limit))
     }
 
-    fn check_legs(
+    pub(super) fn check_legs(
         &self,
         owner: Option<u32>,
         first: Tunnel,
@@ -227,7 +133,7 @@ impl Pipeline {
         taken.map_or(Ok(()), |teid| Err(CommandError::TeidInUse(teid)))
     }
 
-    fn set_legs(
+    pub(super) fn set_legs(
         &mut self,
         index: u32,
         first: Tunnel,
@@ -256,7 +162,7 @@ impl Pipeline {
         }
     }
 
-    fn map_flow(&mut self, index: u32, qfi: Qfi, out: &mut Output) {
+    pub(super) fn map_flow(&mut self, index: u32, qfi: Qfi, out: &mut Output) {
         let route = Route::flow(self.bearers.states[index].upper_teid, Some(qfi));
         let previous = self.upper_routes.get(route);
         if previous == Some(index) {
@@ -278,7 +184,12 @@ impl Pipeline {
         }
     }
 
-    fn limit_rate(&mut self, ue: UeId, rates: [Option<u64>; 2], out: &mut Output) -> Done {
+    pub(super) fn limit_rate(
+        &mut self,
+        ue: UeId,
+        rates: [Option<u64>; 2],
+        out: &mut Output,
+    ) -> Done {
         if !self.shared.ues.contains_key(&ue) {
             self.check_capacity(self.shared.ues.len())?;
         }
@@ -295,7 +206,7 @@ impl Pipeline {
         Ok(())
     }
 
-    fn release(&mut self, index: u32, out: &mut Output) {
+    pub(super) fn release(&mut self, index: u32, out: &mut Output) {
         self.with_bearer(index, out, |bearer| bearer.release());
         let counters = Box::new(self.bearers.counters(index));
         let state = self.bearers.remove(index);
@@ -335,7 +246,7 @@ impl Pipeline {
     }
 }
 
-const NO_FLOWS_ON_S1U: &str = "S1-U has no QoS flows";
+pub(super) const NO_FLOWS_ON_S1U: &str = "S1-U has no QoS flows";
 
 fn lower_teids(state: &State) -> impl Iterator<Item = Teid> + use<> {
     [state.lower_teid]

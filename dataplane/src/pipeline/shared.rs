@@ -54,11 +54,7 @@ pub(super) struct Staged {
 }
 
 impl Shared {
-    pub(super) fn new(engine: Engine, mut config: PipelineConfig) -> Self {
-        if let Some(pool) = &config.pool {
-            // The other half receives the reports that set the held packets free.
-            config.max_held_packets = config.max_held_packets.min(pool.buffers() / 2);
-        }
+    pub(super) fn new(engine: Engine, config: PipelineConfig) -> Self {
         Self {
             now: Duration::ZERO,
             counters: Counters::default(),

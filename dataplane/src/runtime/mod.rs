@@ -145,8 +145,9 @@ impl Runtime {
             )),
             events,
         };
+        let each = config.pipeline.clone().sharing_pool(ios.len());
         for (number, io) in ios.into_iter().enumerate() {
-            let pipeline = Pipeline::new(config.pipeline.clone())?;
+            let pipeline = Pipeline::new(each.clone())?;
             let signals = Arc::clone(&runtime.signals);
             let handle =
                 worker::spawn(number, &config, pipeline, io, signals, event_sender.clone());

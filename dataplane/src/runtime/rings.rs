@@ -15,6 +15,8 @@ use crate::pdcp::BURST;
 use crate::pipeline::{Port, UeId};
 use crate::wire::Teid;
 
+const MAX_CAPACITY: usize = 1 << 20;
+
 /// The caller's end of the rings of all workers.
 #[derive(Debug)]
 pub struct Rings {
@@ -39,9 +41,9 @@ struct WorkerRings {
 }
 
 impl Rings {
-    /// Rings of `capacity` packets, in and out of each port of each worker.
+    /// Rings of `capacity` packets, 1 to 2^20, in and out of each port of each worker.
     pub fn new(workers: usize, capacity: usize) -> (Self, Vec<RingIo>) {
-        let pair = || [(); 2].map(|()| ArrayQueue::new(capacity.max(1)));
+        let pair = || [(); 2].map(|()| ArrayQueue::new(capacity.clamp(1, MAX_CAPACITY)));
         let new_io = |_| {
             let parker = Parker::new();
             let rings = Arc::new(WorkerRings {

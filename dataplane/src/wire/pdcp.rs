@@ -130,7 +130,7 @@ impl Format {
 
 /// A PDCP status report: what the receiver has got (TS 38.323 6.2.3.1, TS 36.323 6.2.6).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct StatusReport<'a> {
+pub(crate) struct StatusReport<'a> {
     first_missing: u32,
     bitmap: &'a [u8],
 }
@@ -139,7 +139,11 @@ impl<'a> StatusReport<'a> {
     const MAX_LEN: usize = 9000;
 
     /// Reads a control PDU about data PDUs of this `format`. `None` for another type of PDU.
-    pub fn parse(rat: Rat, format: Format, pdu: &'a [u8]) -> Result<Option<Self>, WireError> {
+    pub(crate) fn parse(
+        rat: Rat,
+        format: Format,
+        pdu: &'a [u8],
+    ) -> Result<Option<Self>, WireError> {
         if Reader(pdu).u8()? >> 4 != 0 {
             return Ok(None);
         }
@@ -152,12 +156,12 @@ impl<'a> StatusReport<'a> {
     }
 
     /// The first SDU that has not arrived: its COUNT in NR, its SN in LTE.
-    pub fn first_missing(&self) -> u32 {
+    pub(crate) fn first_missing(&self) -> u32 {
         self.first_missing
     }
 
     /// How far each SDU that has arrived lies beyond the first missing one, ascending from 1.
-    pub fn received(&self) -> impl Iterator<Item = u32> + use<'a> {
+    pub(crate) fn received(&self) -> impl Iterator<Item = u32> + use<'a> {
         let bits = self
             .bitmap
             .iter()

@@ -1,6 +1,7 @@
 //! AM, status reports, NR-U flow control and the discard timer.
 
 use upsec_dataplane::DropReason::{Expired, OutOfWindow};
+use upsec_dataplane::buffer::Packet;
 use upsec_dataplane::pdcp::{Config, Mode, Rat};
 use upsec_dataplane::pipeline::*;
 use upsec_dataplane::wire::Teid;
@@ -207,4 +208,74 @@ fn a_stalled_bearer_recovers_from_lost_reports() {
     assert_eq!(ue.receive(node.send([2049])), NOTHING);
     node.feed(Port::Lower, ue.lower());
     assert_eq!(ue.receive(node.lower()), [2048, 2049]);
+}
+
+#[test]
+fn a_bearer_recovers_when_all_that_its_credit_paid_for_is_lost() {
+    for (desired, probes) in [(3 * 14, &[3][..]), (0, &[])] {
+        let mut node = End::new(Side::Node, &bearer(um()));
+        node.feed(Port::Lower, delivery_status(F1, None, 3 * 14));
+        let lost = node.send([0, 5, 10, 15, 20]);
+        assert_eq!(sns(&lost), [0, 1, 2]);
+        node.feed(Port::Lower, delivery_status(F1, None, desired));
+        node.wait(ms(200));
+        assert_eq!(sns(&node.send([25, 30])), probes);
+        node.feed(Port::Lower, delivery_status(F1, Some(3), desired));
+        assert_eq!(sns(&node.lower()).len(), 3 * probes.len());
+    }
+}
+
+#[test]
+fn a_du_that_wants_nothing_is_polled_but_gets_no_retransmission() {
+    let mut node = End::new(Side::Node, &bearer(am()));
+    node.send([0]);
+    node.feed(Port::Lower, delivery_status(F1, None, 0));
+    node.send([1]);
+    node.wait(ms(200));
+    let [poll] = node.send([2]).try_into().unwrap();
+    let frame = Message::parse(&poll).unwrap().nru();
+    assert!(matches!(frame, Some(Frame::UserData(it)) if it.report_polling));
+}
+
+#[test]
+fn discarded_pdus_give_their_credit_back() {
+    let mut node = End::new(Side::Node, &bearer(am().with_discard_timer(ms(50))));
+    node.feed(Port::Lower, delivery_status(F1, None, 2 * 14));
+    assert_eq!(sns(&node.send([0, 5])), [0, 1]);
+    node.wait(ms(50));
+    assert_eq!(sns(&node.send([10, 15, 20])), [2, 3]);
+}
+
+#[test]
+fn the_other_leg_discards_the_duplicates_of_what_has_been_delivered() {
+    let config = bearer(am()).with_second_leg(second_leg(), LegMode::Duplicate);
+    let mut node = End::new(Side::Node, &config);
+    let discards_after = |node: &mut End, teid, sn| {
+        node.feed(Port::Lower, delivery_status(teid, Some(sn), 1000));
+        let discard = |packet: Packet| match Message::parse(&packet).unwrap().nru() {
+            Some(Frame::UserData(it)) => (packet.peer(), it.discard_through),
+            other => panic!("{other:?}"),
+        };
+        Vec::from_iter(node.lower().into_iter().map(discard))
+    };
+    let other = second_leg();
+    node.send(0..4);
+    assert_eq!(discards_after(&mut node, F1, 1), [(other.peer, Some(1))]);
+    assert_eq!(discards_after(&mut node, other.local, 1), []);
+    assert_eq!(discards_after(&mut node, other.local, 2), [(DU, Some(2))]);
+
+    // SN 4 takes the second leg alone, so that one must keep it.
+    node.feed(Port::Lower, delivery_status(F1, None, 0));
+    assert_eq!(sns(&node.send([4])), [4]);
+    node.feed(Port::Lower, delivery_status(F1, None, 1000));
+    assert_eq!(sns(&node.send([5])), [5, 5]);
+    assert_eq!(discards_after(&mut node, F1, 5), [(other.peer, Some(3))]);
+}
+
+#[test]
+fn a_duplicate_never_exceeds_the_room() {
+    let config = bearer(am()).with_second_leg(second_leg(), LegMode::Duplicate);
+    let mut node = End::new(Side::Node, &config);
+    node.out.lower_limit = 3;
+    assert_eq!(sns(&node.send(0..3)), [0, 0, 1]);
 }

@@ -1,5 +1,6 @@
 //! One entity on the caller's buffers.
 
+use std::ops::{Deref, DerefMut};
 use std::time::Duration;
 
 use upsec_dataplane::DropReason;
@@ -252,4 +253,42 @@ fn an_entity_stops_at_the_last_count_and_while_suspended() {
     assert_eq!(send(&mut node), Err(DropReason::Inactive));
     node.reestablish(&suite(2), |_| {}).unwrap();
     assert_eq!(send(&mut node), Ok(0));
+}
+
+#[test]
+fn a_buffer_that_only_claims_to_grow_is_refused() {
+    struct Fixed([u8; 3]);
+    impl Deref for Fixed {
+        type Target = [u8];
+        fn deref(&self) -> &[u8] {
+            &self.0
+        }
+    }
+    impl DerefMut for Fixed {
+        fn deref_mut(&mut self) -> &mut [u8] {
+            &mut self.0
+        }
+    }
+    impl Buffer for Fixed {
+        fn grow(&mut self, _: usize, _: usize) -> bool {
+            true
+        }
+        fn shrink(&mut self, _: usize, _: usize) {}
+    }
+
+    let ([mut node, _], mut sdu) = (pair(&am(), &suite(1)), Fixed(*b"abc"));
+    let result = node.protect(&mut Engine::default(), NOW, &mut sdu);
+    assert_eq!((result, &sdu.0), (Err(DropReason::NoRoom), b"abc"));
+    assert_eq!(node.next_count(Downlink), 0);
+}
+
+#[test]
+fn an_srb_keeps_a_bounded_number_of_keys() {
+    let [mut node, _] = pair(&Config::srb(Rat::Nr, 1), &Suite::null());
+    let key = Key::new([1; 16]);
+    let started = (0..100).filter(|&n| {
+        node.start_ciphering(Downlink, n, Cipher::Nea2, &key)
+            .is_ok()
+    });
+    assert_eq!(started.count(), 16);
 }

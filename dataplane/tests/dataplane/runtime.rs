@@ -7,7 +7,7 @@ use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use upsec_dataplane::DropReason::{Overload, SendFailed};
-use upsec_dataplane::buffer::Packet;
+use upsec_dataplane::buffer::{Packet, Pool};
 use upsec_dataplane::pdcp::Alert;
 use upsec_dataplane::pipeline::*;
 use upsec_dataplane::runtime::*;
@@ -228,4 +228,23 @@ fn the_busy_share_is_the_working_ones_and_idle_workers_do_not_poll() {
     let before = polls.load(Ordering::Relaxed);
     std::thread::sleep(ms(100));
     assert!(polls.load(Ordering::Relaxed) - before <= 4);
+}
+
+#[test]
+fn all_workers_together_hold_half_of_their_pool() {
+    let pipeline = PipelineConfig::new(Side::Node).with_pool(Pool::new(40, 100).unwrap());
+    let (runtime, rings) = start(RuntimeConfig::new(pipeline), 2, 64);
+    for ue in [UeId(1), UeId(2)] {
+        let commands = [bearer_of(ue, um()).into(), Command::Pause(ue.drb(1))];
+        runtime.apply_all(commands).unwrap();
+        let sdu = flow_header(ue.teid(0), 1).packet(b"waits");
+        send(&rings, Port::Upper, vec![sdu; 30]);
+    }
+    assert_eq!(runtime.counters().unwrap().held, 20);
+}
+
+#[test]
+fn an_impossible_capacity_is_cut_down() {
+    let (_rings, mut ios) = Rings::new(1, usize::MAX);
+    assert_eq!(ios[0].lower_room(), 1 << 20);
 }

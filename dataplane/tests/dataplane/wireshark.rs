@@ -5,6 +5,7 @@ use std::process::{Command as Process, Stdio};
 
 use upsec_dataplane::buffer::Packet;
 use upsec_dataplane::crypto::Direction;
+use upsec_dataplane::pdcp::{Config, Mode, Rat};
 use upsec_dataplane::pipeline::*;
 use upsec_dataplane::wire::Teid;
 use upsec_dataplane::wire::gtpu::{Header, Message};
@@ -48,6 +49,8 @@ fn assert_dissected(cases: &[(Packet, &str)]) {
             "-o",
             f1_u,
         ])
+        .args(["--enable-heuristic", "pdcp_lte_udp"])
+        .args(["-o", "udp.try_heuristic_first:TRUE"])
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .stderr(Stdio::null())
@@ -150,4 +153,28 @@ fn a_delivery_status_with_every_field_reads_as_in_wireshark() {
         ours.highest_delivered_retransmitted.unwrap(),
     );
     assert_dissected(&[(packet, &fields)]);
+}
+
+#[test]
+#[cfg_attr(not(test_data), ignore = "needs UPSEC_TEST_DATA")]
+fn wireshark_reads_the_status_reports_of_lte() {
+    let cases = [
+        (12, "pdcp-lte.fms=2749 pdcp-lte.bitmap.byte=0xa0"),
+        (15, "pdcp-lte.fms=31421 pdcp-lte.bitmap.byte=0xa0"),
+        (18, "pdcp-lte.fms=228029 pdcp-lte.bitmap.byte=0xa0"),
+    ];
+    assert_dissected(&cases.map(|(bits, expected)| {
+        let pdcp = Config::drb(Rat::Lte, 1)
+            .with_mode(Mode::Am)
+            .with_sn_bits(bits)
+            .with_reordering(ms(50))
+            .with_first_count(Direction::Downlink, 0x7_7abc);
+        let (mut node, mut ue) = End::pair(&bearer(pdcp));
+        ue.receive(node.send(0..5).into_iter().step_by(2).collect());
+        ue.order(Command::Recover(DRB));
+        // Wireshark's framing: the user plane, the SN size, the uplink, and then the PDU.
+        let framing = [0, 2, 0, 2, bits, 3, 0, 4, 1, 1];
+        let framed = [&b"pdcp-lte"[..], &framing, body(&ue.out.lower[0])].concat();
+        (Packet::new(&framed), expected)
+    }));
 }

@@ -41,21 +41,23 @@ use crate::crypto::{Direction, Engine, Job, Suite};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug)]
+// In this order, what each packet touches lies together.
+#[repr(C)]
 pub struct Entity<B = Vec<u8>> {
-    config: Config,
-    suspended: bool,
-    watch: Watch,
-    alerts: ArrayVec<Alert, 3>,
-
-    numbering: Numbering,
     sending_keys: Keys,
-    unconfirmed: Unconfirmed,
+    receiving_keys: Keys,
 
     window: Window,
-    receiving_keys: Keys,
-    reordering: Reordering<Received<B>>,
     pdus_received: u64,
+    suspended: bool,
     report_due: bool,
+    reordering: Reordering<Received<B>>,
+    numbering: Numbering,
+    config: Config,
+    unconfirmed: Unconfirmed,
+
+    watch: Watch,
+    alerts: ArrayVec<Alert, 3>,
 }
 
 impl<B: Buffer> Entity<B> {
@@ -182,19 +184,23 @@ impl<B: Buffer> Entity<B> {
         if self.suspended {
             return Err(DropReason::Inactive);
         }
-        layout.check_pdu_len(header_len + sdu_len + mac_len)?;
+        let pdu_len = header_len + sdu_len + mac_len;
+        layout.check_pdu_len(pdu_len)?;
         let count = self.numbering.peek().inspect_err(|_| {
             self.alerts.extend(self.watch.count_exhausted());
         })?;
         if !self.unconfirmed.has_room(&self.numbering, &self.config) {
             return Err(DropReason::QueueFull);
         }
-        if !sdu.grow(header_len, mac_len) || layout.format.write(count, sdu).is_err() {
+        // The length too, since `Buffer` is the caller's code.
+        let has_grown = sdu.grow(header_len, mac_len) && sdu.len() == pdu_len;
+        if !has_grown || layout.format.write(count, sdu).is_err() {
             return Err(DropReason::NoRoom);
         }
         self.numbering.take()?;
-        self.alerts
-            .extend(self.watch.count_used(&self.config, count));
+        if let Some(alert) = self.watch.count_used(&self.config, count) {
+            self.alerts.push(alert);
+        }
         if self.config.is_am_drb() {
             let origin = Origin {
                 arrived: now,
@@ -256,8 +262,9 @@ impl<B: Buffer> Entity<B> {
             }
             Err(reason) => return outcome(Outcome::Dropped(pdu, reason)),
         };
-        self.alerts
-            .extend(self.watch.count_used(&self.config, count));
+        if let Some(alert) = self.watch.count_used(&self.config, count) {
+            self.alerts.push(alert);
+        }
         let sdu = (
             count,
             Received::from_pdu(pdu, count, self.window.layout, keys.at(count)),

@@ -21,8 +21,7 @@ impl<B: Buffer> Entity<B> {
         key: &Key,
     ) -> Result<(), ConfigError> {
         let keys = self.srb_keys(direction, "integrity")?;
-        keys.change_from(from_count, |suite| suite.with_integrity(integrity, key));
-        Ok(())
+        keys.change_from(from_count, |suite| suite.with_integrity(integrity, key))
     }
 
     /// SRB: ciphers the messages in `direction` from `from_count` on.
@@ -34,8 +33,7 @@ impl<B: Buffer> Entity<B> {
         key: &Key,
     ) -> Result<(), ConfigError> {
         let keys = self.srb_keys(direction, "cipher")?;
-        keys.change_from(from_count, |suite| suite.with_cipher(cipher, key));
-        Ok(())
+        keys.change_from(from_count, |suite| suite.with_cipher(cipher, key))
     }
 
     /// Re-establishes the entity with new keys (5.1.2), which also resumes a suspended one.
@@ -43,6 +41,9 @@ impl<B: Buffer> Entity<B> {
     /// An AM DRB keeps its COUNTs and what it has stored; [`poll_transmit`](Self::poll_transmit)
     /// then gives its status report and unconfirmed SDUs. All others start at COUNT 0: a UM DRB
     /// delivers what it has stored, and an SRB drops it.
+    ///
+    /// Where COUNT restarts, the keys in use are refused. Never to go back to older ones is the
+    /// caller's duty.
     pub fn reestablish(
         &mut self,
         suite: &Suite,

@@ -3,7 +3,7 @@
 use std::mem;
 use std::time::Duration;
 
-use super::{FIRST_LEG, Numbered, SECOND_LEG, check_sdu, frame};
+use super::{BOTH_LEGS, FIRST_LEG, Numbered, SECOND_LEG, check_sdu, frame};
 use crate::DropReason;
 use crate::buffer::Packet;
 use crate::pdcp::Origin;
@@ -108,10 +108,7 @@ impl Bearer<'_> {
         }
         while !self.state.queues.waiting.is_empty() {
             let legs = self.legs_for_new()?;
-            if let Some(sdu) = self.state.queues.waiting.pop_front() {
-                self.shared.counters.held -= 1;
-                self.send_new(sdu, legs);
-            }
+            self.send_oldest_waiting(legs);
         }
         Ok(())
     }
@@ -138,9 +135,11 @@ impl Bearer<'_> {
                 }
             }
         };
-        match legs {
-            0 => Err(Blocked::Unreported),
-            _ if !self.out.lower_has_room() => Err(Blocked::Output),
+        match (legs, self.out.lower_room()) {
+            (0, _) => Err(Blocked::Unreported),
+            (_, 0) => Err(Blocked::Output),
+            // The duplicate would take the place of a PDU that has been numbered.
+            (BOTH_LEGS, 1) => Ok(FIRST_LEG),
             _ => Ok(legs),
         }
     }
@@ -224,13 +223,33 @@ impl Bearer<'_> {
             return;
         }
         self.state.times.next_probe = now.saturating_add(INTERVAL);
+        // A DU that wants 0 bytes must get no data (TS 38.425 5.4.2.1).
+        if self.out.lower_room() > 0 && !self.state.queues.credit[0].is_stopped() {
+            self.send_beyond_credit();
+        }
         self.poll_du();
-        self.state.queues.unconfirmed.resend_last();
-        self.resend(FIRST_LEG);
+    }
+
+    /// Gives the DU a PDU to report on: the newest unconfirmed one, or without any the next SDU.
+    fn send_beyond_credit(&mut self) {
+        let queues = &mut self.state.queues;
+        if !queues.unconfirmed.is_empty() {
+            queues.unconfirmed.resend_last();
+            self.resend(FIRST_LEG);
+        } else {
+            self.send_oldest_waiting(FIRST_LEG);
+        }
+    }
+
+    fn send_oldest_waiting(&mut self, legs: u8) {
+        if let Some(sdu) = self.state.queues.waiting.pop_front() {
+            self.shared.counters.held -= 1;
+            self.send_new(sdu, legs);
+        }
     }
 
     fn send_on(&mut self, legs: u8, sdu: Numbered, mut packet: Packet) {
-        if legs == FIRST_LEG | SECOND_LEG {
+        if legs == BOTH_LEGS {
             let copy = self.shared.generate(&packet, packet.tag());
             self.send_on(FIRST_LEG, sdu, packet);
             return self.send_on(SECOND_LEG, sdu, copy);

@@ -28,6 +28,7 @@ const MAX_HEADERS_LEN: usize = common::USER_DATA_LEN + 3 + 1;
 // A set of legs has a bit for each.
 const FIRST_LEG: u8 = 0b01;
 const SECOND_LEG: u8 = 0b10;
+const BOTH_LEGS: u8 = FIRST_LEG | SECOND_LEG;
 
 /// A G-PDU whose bearer has been found.
 #[derive(Clone, Copy, Debug, Default)]
@@ -48,10 +49,7 @@ struct Numbered {
 impl Pipeline {
     pub(super) fn transmit(&mut self, burst: &mut Vec<Packet>, out: &mut Output) {
         let mut deferred = std::mem::take(&mut self.deferred_sdus);
-        let room = out
-            .lower_limit
-            .saturating_sub(out.lower.len())
-            .min(burst.len());
+        let room = out.lower_room().min(burst.len());
         let mut done = 0;
         for packets in burst[..room].chunks_mut(BURST) {
             let mut routes = [Routed::default(); BURST];
