@@ -12,8 +12,8 @@ use crate::signalling::Location;
 #[derive(Debug)]
 pub struct Mme {
     options: Options,
-    /// By M-TMSI.
-    devices: HashMap<u32, Served>,
+    /// By M-TMSI. Boxed, so that a growing table leaves no copy of a key behind.
+    devices: HashMap<u32, Box<Served>>,
     /// The M-TMSI behind each MME UE S1AP ID in use.
     connections: HashMap<u32, u32>,
 }
@@ -55,14 +55,12 @@ impl Mme {
         };
         let (path, cleared_for) = (Path { node, ids }, None);
         self.connections.insert(mme_ue, tmsi);
-        self.devices.insert(
-            tmsi,
-            Served {
-                nas,
-                path,
-                cleared_for,
-            },
-        );
+        let served = Served {
+            nas,
+            path,
+            cleared_for,
+        };
+        self.devices.insert(tmsi, Box::new(served));
     }
 
     /// Gives up a device, and returns its NAS.
@@ -79,7 +77,8 @@ impl Mme {
 
     /// Protects user data for a device.
     pub fn send(&mut self, tmsi: u32, data: &[u8]) -> Result<Vec<Output>, Error> {
-        let Served { nas, path, .. } = self.devices.get_mut(&tmsi).ok_or(Error::NoConnection)?;
+        let device = self.devices.get_mut(&tmsi).ok_or(Error::NoConnection)?;
+        let Served { nas, path, .. } = &mut **device;
         let pdus = [nas.send(&data::wrap(data)?)?]
             .into_iter()
             .chain(nas.renew_keys());
@@ -122,8 +121,9 @@ impl Mme {
         request: &Request,
     ) -> Result<Vec<Output>, Error> {
         let verdict = self.verify(target, request);
-        let is_source =
-            |it: &&mut Served| (it.path.node, it.path.ids.enb) == (sender.node, sender.ids.enb);
+        let is_source = |it: &&mut Box<Served>| {
+            (it.path.node, it.path.ids.enb) == (sender.node, sender.ids.enb)
+        };
         let source = self.devices.get_mut(&request.tmsi).filter(is_source);
         match (verdict, source) {
             (Err(why), source) => {

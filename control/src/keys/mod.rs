@@ -33,7 +33,8 @@ pub use cell::Cell;
 pub use core_key::{CoreKey, Kamf, Kasme, Kausf, Kseaf, Mobility};
 pub use next_hop::{Ncc, NextHop, NextHopChain};
 pub use node_key::NodeKey;
-pub use store::{Expired, KeyStore, SecondaryInput};
+pub(crate) use store::SecondaryInput;
+pub use store::{Expired, KeyStore};
 
 /// Which of the two hierarchies a key belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]

@@ -141,7 +141,7 @@ impl NodeKey {
     }
 
     /// A key for one bearer alone, from which its user-plane keys are derived. Outside the standard.
-    pub fn for_bearer(&self, bearer: Bearer) -> Self {
+    pub(crate) fn for_bearer(&self, bearer: Bearer) -> Self {
         let bytes = kdf::labelled(self.expose(), "bearer", &[bearer.get()]);
         Self::new(self.system(), *bytes)
     }

@@ -41,8 +41,7 @@ pub enum Expired {
 /// The public input from which a UE derives a secondary node's key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum SecondaryInput {
+pub(crate) enum SecondaryInput {
     /// The master's SCG or SN counter.
     Counter(u16),
     /// The core's fresh value, as in [`CoreKey::secondary_key`].
@@ -53,7 +52,8 @@ pub enum SecondaryInput {
 struct NasKeys {
     key: CoreKey,
     since: Duration,
-    last_count: Option<u32>,
+    /// One more than the last uplink COUNT that gave a node key.
+    last_position: Option<u32>,
     last_fresh: Option<u64>,
 }
 
@@ -88,7 +88,7 @@ impl KeyStore {
             self.nas = Some(NasKeys {
                 key,
                 since: self.now,
-                last_count: None,
+                last_position: None,
                 last_fresh: None,
             });
         }
@@ -98,14 +98,16 @@ impl KeyStore {
     pub fn connect(&mut self, uplink_nas_count: u32) -> Result<(), KeyError> {
         let nas = self.nas.as_mut().ok_or(KeyError::NoKey("NAS"))?;
         let key = nas.key.node_key(uplink_nas_count)?;
-        advance(&mut nas.last_count, uplink_nas_count, "uplink NAS COUNT")?;
+        // 2^32 − 1, for a key that came in a handover, goes before COUNT 0 (TS 33.501 6.9.2.3.3).
+        let position = uplink_nas_count.wrapping_add(1);
+        advance(&mut nas.last_position, position, "uplink NAS COUNT")?;
         let chain = NextHopChain::new(nas.key.clone(), &key);
         self.set_access(key, Some(chain));
         Ok(())
     }
 
     /// Stores a node key that is known without its core key, as from a capture.
-    pub fn set_node_key(&mut self, key: NodeKey) {
+    pub(crate) fn set_node_key(&mut self, key: NodeKey) {
         self.set_access(key, None);
     }
 
@@ -128,7 +130,11 @@ impl KeyStore {
     }
 
     /// Derives the key of a secondary node. An input that has been used before is refused.
-    pub fn set_secondary(&mut self, system: System, input: SecondaryInput) -> Result<(), KeyError> {
+    pub(crate) fn set_secondary(
+        &mut self,
+        system: System,
+        input: SecondaryInput,
+    ) -> Result<(), KeyError> {
         let access = self.access.as_mut().ok_or(NO_ACCESS_KEY)?;
         access.secondary = Some(match input {
             SecondaryInput::Counter(counter) => {
@@ -145,7 +151,7 @@ impl KeyStore {
     }
 
     /// Wipes the secondary node's key.
-    pub fn release_secondary(&mut self) {
+    pub(crate) fn release_secondary(&mut self) {
         if let Some(access) = &mut self.access {
             access.secondary = None;
         }
@@ -186,7 +192,11 @@ impl KeyStore {
             (self.nas, self.access) = (None, None);
             return Some(Expired::AllKeys);
         }
-        self.access.take_if(|_| access).map(|_| Expired::AccessKeys)
+        // Dropped in place: taking the keys out would wipe a copy, and leave these bytes behind.
+        access.then(|| {
+            self.access = None;
+            Expired::AccessKeys
+        })
     }
 
     fn deadlines(&self) -> [Option<Duration>; 2] {

@@ -295,3 +295,11 @@ fn the_store_takes_no_input_twice() {
         }
     }
 }
+
+#[test]
+fn a_key_that_came_in_a_handover_serves_later_connections() {
+    let mut store = KeyStore::default();
+    store.set_core_key(Kamf::new([1; 32]).into());
+    let accepted = [u32::MAX, u32::MAX, 0, u32::MAX, 1].map(|count| store.connect(count).is_ok());
+    assert_eq!(accepted, [true, false, true, false, true]);
+}

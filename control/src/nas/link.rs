@@ -18,7 +18,7 @@ pub(super) struct Link {
     /// Whether the secure exchange of messages is established on this connection.
     pub secured: bool,
     /// The uplink COUNT from which the node's key is derived (TS 33.501 6.8.1.2.2).
-    pub node_key_count: u32,
+    pub node_key_count: Option<u32>,
     pub rules: Vec<FailureRule>,
     failures: u32,
 }
@@ -40,7 +40,7 @@ impl Link {
             serving,
             context: None,
             secured: false,
-            node_key_count: 0,
+            node_key_count: None,
             rules: Vec::new(),
             failures: 0,
         }
@@ -155,12 +155,17 @@ impl Link {
 
     pub(super) fn release(&mut self) -> Event {
         self.secured = false;
+        // A key given out again would repeat its keystream. The UE may have sent its next request.
+        if self.side == Side::Core {
+            self.node_key_count = None;
+        }
         Event::Released
     }
 
     pub(super) fn node_key(&self) -> Result<NodeKey, Error> {
         let context = self.context.as_ref().ok_or(Error::NotSecured)?;
-        let key = context.key().node_key(self.node_key_count);
+        let count = self.node_key_count.ok_or(Error::NotSecured)?;
+        let key = context.key().node_key(count);
         key.map_err(|_| Error::CountExhausted)
     }
 

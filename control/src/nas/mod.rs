@@ -42,7 +42,7 @@ pub use self::core::Core;
 pub use context::{Access, SecurityContext, Verified};
 pub use event::{Error, Event, Failure};
 pub use glimpse::{Glimpse, glimpse};
-pub use message::{SliceStatus, message_name};
+pub use message::SliceStatus;
 pub use monitor::{Finding, Gap, Monitor, Subject, TooManyUes, Verdict};
 pub use pdu::Header;
 pub use settings::{Action, FailureRule, Settings, Side};

@@ -80,7 +80,7 @@ impl Ue {
         }
         let request = Message::Request(self.request(Purpose::Service, true));
         let context = self.link.context.as_mut().ok_or(Error::NotSecured)?;
-        self.link.node_key_count = context.next_count(Uplink);
+        self.link.node_key_count = Some(context.next_count(Uplink));
         match self.link.system {
             System::Eps => context.short_service_request(),
             System::FiveGs => self.link.seal(&request),
@@ -125,7 +125,7 @@ impl Ue {
         self.link.context.as_ref()
     }
 
-    /// The KgNB or KeNB of this connection.
+    /// The KgNB or KeNB that follows from its last request or authentication.
     pub fn node_key(&self) -> Result<NodeKey, Error> {
         self.link.node_key()
     }
@@ -169,7 +169,7 @@ impl Ue {
             return self.link.encode(&Message::Request(cleartext));
         };
         let count = context.next_count(Uplink);
-        self.link.node_key_count = count;
+        self.link.node_key_count = Some(count);
         if self.link.secured {
             return self.link.seal(&whole);
         }
@@ -275,8 +275,7 @@ impl Ue {
         let Some(Message::SecurityModeCommand(command)) = received.message else {
             return Err(Failure::Malformed);
         };
-        let mut context = self.commanded_context(&command)?;
-        context.open(Downlink, pdu)?;
+        let context = self.commanded_context(&command, pdu)?;
         if let Some(current) = &mut self.link.context {
             current.catch_up(&context);
         }
@@ -295,12 +294,8 @@ impl Ue {
             return Ok(vec![reject, Event::Aborted(cause)]);
         }
 
-        if self
-            .new_key
-            .take_if(|it| it.key == *context.key())
-            .is_some()
-        {
-            self.link.node_key_count = 0;
+        if self.new_key.as_ref().map(|it| &it.key) == Some(context.key()) {
+            (self.new_key, self.link.node_key_count) = (None, Some(0));
         }
         self.link.context = Some(context);
         self.link.note_verified();
@@ -314,22 +309,32 @@ impl Ue {
         )
     }
 
-    /// The context that a command names. NIA0 would let anyone command: it is for emergency calls,
-    /// which this UE does not make.
-    fn commanded_context(&self, command: &Command) -> Result<SecurityContext, Failure> {
+    /// The context that a command names, if its MAC fits. NIA0 would let anyone command: it is for
+    /// emergency calls, which this UE does not make.
+    fn commanded_context(
+        &self,
+        command: &Command,
+        pdu: &Protected<'_>,
+    ) -> Result<SecurityContext, Failure> {
         let algorithms = command.algorithms().filter(|it| !it.1.is_null());
         let (cipher, integrity) = algorithms.ok_or(Failure::Algorithm)?;
-        match (&self.new_key, self.context()) {
-            (Some(new), _) if new.challenge.ksi == command.ksi => {
-                let mut context = SecurityContext::new(new.key.clone(), cipher, integrity);
-                context.ksi = command.ksi;
-                Ok(context)
+        let new = self.new_key.iter().map(|new| {
+            let mut context = SecurityContext::new(new.key.clone(), cipher, integrity);
+            context.ksi = new.challenge.ksi;
+            context
+        });
+        let current = self
+            .context()
+            .map(|it| it.with_algorithms(cipher, integrity));
+        // Both may have the name, since nothing protects the one in a plain challenge.
+        let mut failure = Failure::NoContext;
+        for mut context in new.chain(current).filter(|it| it.ksi == command.ksi) {
+            match context.open(Downlink, pdu) {
+                Ok(_) => return Ok(context),
+                Err(why) => failure = why,
             }
-            (_, Some(current)) if current.ksi == command.ksi => {
-                Ok(current.with_algorithms(cipher, integrity))
-            }
-            _ => Err(Failure::NoContext),
         }
+        Err(failure)
     }
 
     /// 5G always sends the request again under protection, and LTE if it was altered on its way.

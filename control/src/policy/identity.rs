@@ -1,4 +1,4 @@
-//! The names of networks and slices (TS 23.003 2.2, 28.4.2).
+//! The names of networks, slices and data networks (TS 23.003 2.2, 28.4.2, 9.1).
 
 use std::fmt;
 use std::str::FromStr;
@@ -253,5 +253,13 @@ impl<'de> Deserialize<'de> for Sd {
         }
 
         deserializer.deserialize_any(Visitor)
+    }
+}
+
+/// A DNN or APN without its `.mnc001.mcc001.gprs` (TS 23.003 9.1).
+pub(crate) fn network_identifier(dnn: &str) -> &str {
+    match dnn.rsplitn(4, '.').collect::<Vec<_>>()[..] {
+        [last, _, _, name] if last.eq_ignore_ascii_case("gprs") => name,
+        _ => dnn,
     }
 }

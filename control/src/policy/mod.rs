@@ -6,6 +6,7 @@
 
 mod admission;
 mod capabilities;
+mod condition;
 mod core_policy;
 mod cost;
 mod decision;
@@ -27,6 +28,7 @@ pub use core_policy::CorePolicy;
 pub use cost::Costs;
 pub use decision::{Decision, Finding, NodeState, Protection, Reason, Refusal, SessionRequest};
 pub use facts::{SessionFacts, Wishes};
+pub(crate) use identity::network_identifier;
 pub use identity::{Plmn, Snssai};
 pub use indication::{Cause, MaxRate, Requirement, SecurityIndication, SecurityResult, Service};
 pub use node_policy::{Location, NodePolicy, Tenant};

@@ -67,13 +67,13 @@ impl NodePolicy {
     }
 
     /// The best cipher that the UE has too, never the null one.
-    pub fn cipher_for(&self, ue: UeCapabilities) -> Option<Cipher> {
+    pub(crate) fn cipher_for(&self, ue: UeCapabilities) -> Option<Cipher> {
         let mut ours = self.ciphers.iter().copied();
         ours.find(|&it| !it.is_null() && ue.has_cipher(it))
     }
 
     /// The best integrity algorithm that the UE has too, never the null one (TS 33.501 D.1).
-    pub fn integrity_for(&self, ue: UeCapabilities) -> Option<Integrity> {
+    pub(crate) fn integrity_for(&self, ue: UeCapabilities) -> Option<Integrity> {
         let mut ours = self.integrity.iter().copied();
         ours.find(|&it| !it.is_null() && ue.has_integrity(it))
     }

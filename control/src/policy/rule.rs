@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Deserializer};
 
-use super::facts::Condition;
+use super::condition::Condition;
 use super::forms::{one_or_more, text_or_table};
 use super::standing::Permission;
 use super::text::keywords;

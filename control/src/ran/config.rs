@@ -113,7 +113,7 @@ impl NodeConfig {
     }
 
     /// Sets how many of the keys that it was given the node remembers, so as to refuse them a
-    /// second time. The default is 65,536. With 0, as for a replay, it is the caller who must care.
+    /// second time. The default is 65,536. With 0 it is the caller who must care.
     pub fn with_remembered_keys(mut self, keys: usize) -> Self {
         self.remembered_keys = keys;
         self

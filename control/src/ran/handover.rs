@@ -9,6 +9,7 @@ use upsec_dataplane::pipeline::{BearerId, Command, HandoverState, UeId};
 use super::context::Stage;
 use super::drb::DrbSet;
 use super::message::Change;
+use super::node::Procedure;
 use super::{Action, Drb, DrbSetup, Error, Node, Session, UeContext};
 use crate::keys::{Cell, Ncc, NextHop, NodeKey, System};
 use crate::policy::{Decision, SecurityIndication, UeCapabilities};
@@ -17,8 +18,9 @@ use crate::policy::{Decision, SecurityIndication, UeCapabilities};
 ///
 /// A handover runs: [`Node::prepare_handover`] at the source, [`Node::admit_handover`] at the target,
 /// [`Node::execute_handover`] at the source, whose pipeline's events bring the COUNTs to the target,
-/// and [`Node::complete_handover`] there. After the end marker the source [releases](Node::release_ue)
-/// the UE. Until it is executed, releasing the UE at the target cancels it.
+/// and [`Node::complete_handover`] there with the answer to the path switch. After the end marker the
+/// source [releases](Node::release_ue) the UE. Until it is executed, releasing the UE at the target
+/// cancels it.
 #[derive(Debug)]
 pub struct HandoverRequest {
     ue: UeId,
@@ -46,11 +48,6 @@ impl HandoverRequest {
     /// The UE.
     pub fn ue(&self) -> UeId {
         self.ue
-    }
-
-    /// The NCC of the new key.
-    pub fn ncc(&self) -> Ncc {
-        self.ncc
     }
 
     /// N2 or S1 handover: replaces the source's key by one that the source does not know.
@@ -168,6 +165,8 @@ impl Node {
             }
         }
 
+        self.site.recent_keys.admit(request.key.expose())?;
+
         let mut decisions = Vec::new();
         sessions.retain_mut(|session| {
             // The policy that applied travels, so that the target's defaults cannot weaken it.
@@ -254,17 +253,51 @@ impl Node {
         Ok(())
     }
 
-    /// At the target: lets traffic flow again.
+    /// At the target: takes the core's answer to the path switch, and then lets traffic flow.
     ///
-    /// Called after the path switch and any [correction](Self::set_indication), not before as in
-    /// the standard, it lets no packet travel under a policy that the source has weakened.
-    pub fn complete_handover(&mut self, ue: UeId, out: &mut Vec<Action>) -> Result<(), Error> {
-        let mut procedure = self.open_once_arrived(ue, out)?;
-        if std::mem::replace(&mut procedure.ue.stage, Stage::Connected) == Stage::Connected {
-            return Err(Error::Handover(ue, "is in no handover"));
-        }
+    /// `corrections` are the sessions for which the core has returned its own policy (TS 33.501
+    /// 6.6.1). They are [decided again](Self::set_indication) first, so no packet travels under a
+    /// policy that the source has weakened. Returns those decisions.
+    pub fn complete_handover(
+        &mut self,
+        ue: UeId,
+        next_hop: NextHop,
+        corrections: &[(u8, SecurityIndication)],
+        out: &mut Vec<Action>,
+    ) -> Result<Vec<(u8, Decision)>, Error> {
+        self.open_at_target(ue, out)?;
+        self.set_next_hop(ue, next_hop)?;
+        // The core may name a session that this node has refused.
+        let correct = |&(id, policy)| Some((id, self.set_indication(ue, id, policy, out).ok()?));
+        let decisions = corrections.iter().filter_map(correct).collect();
+        self.complete_handover_on_trust(ue, out)?;
+        Ok(decisions)
+    }
+
+    /// At the target: lets traffic flow under the policy in the request, whoever wrote it.
+    ///
+    /// That is right over N2 or S1, where the core did. Over Xn it is the standard's order, with a
+    /// shorter interruption: until the core's answer, the source decides how packets are protected.
+    pub fn complete_handover_on_trust(
+        &mut self,
+        ue: UeId,
+        out: &mut Vec<Action>,
+    ) -> Result<(), Error> {
+        let mut procedure = self.open_at_target(ue, out)?;
+        procedure.ue.stage = Stage::Connected;
         procedure.resume(procedure.ue.living_drbs());
         Ok(())
+    }
+
+    fn open_at_target<'a>(
+        &'a mut self,
+        ue: UeId,
+        out: &'a mut Vec<Action>,
+    ) -> Result<Procedure<'a>, Error> {
+        match self.stage(ue) {
+            Some(Stage::Connected) => Err(Error::Handover(ue, "is in no handover")),
+            _ => self.open_once_arrived(ue, out),
+        }
     }
 
     pub(super) fn take_over(

@@ -19,7 +19,8 @@ use crate::policy::{Admission, Decision, SessionRequest, UeCapabilities};
 /// The control side of a gNB or eNB. The [module](super) has an example.
 ///
 /// A UE keeps its number at every node that serves it. Its TEIDs are [`UeId::teid`]s. A call that
-/// fails changes nothing and asks for nothing.
+/// fails changes nothing and asks for nothing. The node takes every [`Action`] as done: finish a
+/// UE's list before the next call for that UE.
 #[derive(Debug)]
 pub struct Node {
     pub(super) ues: BTreeMap<UeId, Box<UeContext>>,
@@ -90,8 +91,11 @@ impl Node {
         if procedure.ue.secondary.is_some() {
             procedure.order(Order::Release);
         }
-        if procedure.ue.stage == Stage::Connected {
-            procedure.tell([Change::GoIdle]);
+        match procedure.ue.stage {
+            Stage::Connected => procedure.tell([Change::GoIdle]),
+            // The bearers never resumed, and the next attempt at this handover brings the same key.
+            Stage::Arriving { .. } => procedure.site.recent_keys.forget(procedure.ue.key.expose()),
+            Stage::Left => {}
         }
         procedure.site.set_key_deadline(procedure.ue, None);
         self.ues.remove(&ue);
@@ -100,6 +104,9 @@ impl Node {
     }
 
     /// Reacts to an event of the node's pipeline. Those of bearers that are gone are ignored.
+    ///
+    /// Hold back an event that arises while a UE's [`Action`]s are carried out, until the last is
+    /// done. A change of key begun in the middle of another would reach the two ends out of order.
     pub fn handle_event(&mut self, event: &Event, out: &mut Vec<Action>) {
         match *event {
             Event::Alert { bearer, alert } if self.guests.contains_key(&bearer.ue) => {

@@ -38,4 +38,14 @@ impl RecentKeys {
         }
         Ok(())
     }
+
+    /// Forgets a key that has protected nothing.
+    pub(super) fn forget(&mut self, key: &[u8; 32]) {
+        let hash = self.hasher.hash_one(key);
+        if self.known.remove(&hash)
+            && let Some(index) = self.oldest_first.iter().rposition(|&it| it == hash)
+        {
+            self.oldest_first.remove(index);
+        }
+    }
 }

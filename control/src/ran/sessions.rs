@@ -35,8 +35,8 @@ impl Node {
         Ok(())
     }
 
-    /// Decides on a session again, as when the core corrects its policy after a path switch
-    /// (TS 33.501 6.6.1). Other protection takes a new key; a refusal releases the session.
+    /// Decides on a session again, under another policy from the core (TS 33.501 6.6.1). Other
+    /// protection takes a new key; a refusal releases the session.
     pub fn set_indication(
         &mut self,
         ue: UeId,

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use super::{Mapping, Subscription, Tables};
 use crate::nas::Imsi;
 use crate::policy::forms::one_or_more;
-use crate::policy::{Plmn, Snssai};
+use crate::policy::{Plmn, Snssai, network_identifier};
 
 /// The keys of `[slices]` in a configuration file. The [module](super) has an example.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
@@ -127,10 +127,8 @@ impl Settings {
 impl Apn {
     /// An APN has no letter case, and may end with its operator's name (TS 23.003 9.1).
     fn is(&self, apn: &str) -> bool {
-        let apn = apn.to_ascii_lowercase();
-        let network = apn.rsplit_once(".mnc").filter(|it| it.1.ends_with(".gprs"));
         let name = self.name.trim();
-        name.eq_ignore_ascii_case(&apn) || network.is_some_and(|it| name.eq_ignore_ascii_case(it.0))
+        name.eq_ignore_ascii_case(apn) || name.eq_ignore_ascii_case(network_identifier(apn))
     }
 }
 

@@ -1,5 +1,6 @@
 use upsec_control::keys::System;
-use upsec_control::nas::{Action, Event, Failure, FailureRule, Settings, Side, SliceStatus};
+use upsec_control::nas::{Action, Error, Event, Failure, FailureRule, Settings, Side, SliceStatus};
+use upsec_dataplane::crypto::{Cipher, Integrity};
 
 use crate::pair::{Pair, SYSTEMS, other};
 
@@ -133,5 +134,37 @@ fn by_default_no_replay_or_mutation_harms_a_context() {
             assert_eq!(pair.keys(), keys);
             pair.assert_messages_pass();
         }
+    }
+}
+
+#[test]
+fn a_delayed_message_does_not_bring_back_the_last_node_key() {
+    for system in SYSTEMS {
+        let mut pair = Pair::registered(system, &Settings::default());
+        let delayed = pair.protected(Side::Core);
+        pair.release();
+        pair.receive(Side::Core, &delayed);
+        assert!(pair.core.is_secured());
+        assert_eq!(pair.core.node_key(), Err(Error::NotSecured));
+    }
+}
+
+#[test]
+fn a_challenge_under_the_name_of_the_current_key_does_not_hide_that_key() {
+    for (system, ksi_at) in SYSTEMS.into_iter().zip([3, 2]) {
+        let mut pair = Pair::registered(system, &Settings::default());
+        let (keys, first_request) = (pair.keys(), pair.log[0].1.clone());
+        pair.release();
+        let mut challenge = pair.answer(Side::Core, &first_request);
+        assert_eq!(std::mem::take(&mut challenge[ksi_at]), 1);
+        pair.answer(Side::Ue, &challenge);
+        pair.release();
+
+        pair.register(SliceStatus::default());
+        let (cipher, integrity) = (Cipher::Nea3, Integrity::Nia3);
+        let command = pair.core.change_algorithms(cipher, integrity).unwrap();
+        let events = pair.deliver(Side::Ue, command);
+        assert!(events.contains(&(Side::Core, Event::Secured(cipher, integrity))));
+        assert_eq!(pair.keys(), keys);
     }
 }

@@ -1,7 +1,9 @@
 //! Captures of real cores.
 
 use serde_json::{Value, json};
+use upsec::capture::{Kind, Reader};
 
+use crate::bare_capture;
 use crate::common::{Run, Scratch, published_capture, test_data, upsec};
 
 /// Runs `upsec nas --json` with the credentials that the manifest gives for the capture `name`.
@@ -87,4 +89,23 @@ fn wrong_credentials_and_a_capture_without_nas_are_named() {
     follow("5g_free5gc_old", &published_capture("5g_oai_ueransim"))
         .fails_with("credentials do not fit");
     follow("5g_free5gc_old", &published_capture("5g_n3_only")).fails_with("no NAS message");
+}
+
+#[test]
+#[cfg_attr(not(test_data), ignore = "needs UPSEC_TEST_DATA")]
+fn bare_s1ap_gives_the_same_result_as_over_sctp() {
+    const SRSRAN_S1AP: u32 = 150;
+    let name = "4g_magma_nsa";
+    let file = std::fs::File::open(published_capture(name)).unwrap();
+    let (mut reader, mut messages) = (Reader::new(name, file).unwrap(), Vec::new());
+    while let Some(packet) = reader.next_packet().unwrap() {
+        if matches!(packet.kind, Kind::Signalling(..)) {
+            messages.push(packet.payload.to_vec());
+        }
+    }
+    let scratch = Scratch::new();
+    let capture = scratch.write("s1ap.pcap", bare_capture(SRSRAN_S1AP, &messages));
+    let report = follow(name, &capture).json();
+    assert_eq!(tally(&report), json!([7, 0, 3]));
+    assert_eq!(tally(&report["keys"]), json!([1, 0, 0]));
 }

@@ -7,3 +7,15 @@ mod captures;
 mod radio;
 mod stories;
 mod subscribers;
+
+/// A pcap file whose frames are these messages and nothing else.
+fn bare_capture(link_type: u32, messages: &[impl AsRef<[u8]>]) -> Vec<u8> {
+    let header = [0xa1b2_c3d4, 0x0004_0002, 0, 0, 65535, link_type];
+    let mut file = header.map(u32::to_le_bytes).concat();
+    for message in messages.iter().map(AsRef::as_ref) {
+        let len = message.len() as u32;
+        file.extend([0, 0, len, len].map(u32::to_le_bytes).concat());
+        file.extend(message);
+    }
+    file
+}

@@ -6,6 +6,7 @@ use upsec_control::nas::{Core, Event, SliceStatus, Subscriber, Ue};
 use upsec_control::policy::Plmn;
 use upsec_control::signalling::Location;
 
+use crate::bare_capture;
 use crate::common::{Scratch, tshark};
 
 const TMSI: u32 = 0xc0de_1234;
@@ -30,24 +31,8 @@ fn attached() -> (Ue, Core) {
 /// The fields that one of tshark's dissectors finds in `bytes`.
 fn dissect(dissector: &str, bytes: &[u8], fields: &[&str]) -> Vec<String> {
     const USER_LINK_TYPE: u32 = 147;
-    let len = bytes.len() as u32;
-    let headers = [
-        0xa1b2_c3d4,
-        0x0004_0002,
-        0,
-        0,
-        65535,
-        USER_LINK_TYPE,
-        0,
-        0,
-        len,
-        len,
-    ];
     let scratch = Scratch::new();
-    let capture = scratch.write(
-        "one.pcap",
-        [headers.map(u32::to_le_bytes).as_flattened(), bytes].concat(),
-    );
+    let capture = scratch.write("one.pcap", bare_capture(USER_LINK_TYPE, &[bytes]));
     let table = format!(r#"uat:user_dlts:"User 0 (DLT=147)","{dissector}","0","","0","""#);
     let mut args = vec!["-o", &table, "-Y", "!_ws.malformed", "-T", "fields"];
     args.extend(fields.iter().flat_map(|name| ["-e", name]));

@@ -1,6 +1,6 @@
 use crate::common::{Scratch, tshark, upsec};
 
-const STORIES: [&str; 3] = ["overload", "steering", "path-switch"];
+const STORIES: [&str; 4] = ["overload", "steering", "remedies", "path-switch"];
 
 /// These fields of each NGAP message that `filter` lets through, as tshark reads the story's capture.
 fn dissect(story: &str, filter: &str, fields: &[&str]) -> Vec<String> {
@@ -57,18 +57,21 @@ fn the_nodes_and_the_remedies_come_from_the_configuration() {
     let scratch = Scratch::new();
     let config = scratch.write(
         "f.toml",
-        "core = { on_refusal = ['more-capacity', 'other-node'] }
+        "core = { on_refusal = ['other-node', 'more-capacity'] }
         neighbour = [{ name = 'hall', ciphers = 'nea3' }, { name = 'shared', tenant = [] }]",
     );
-    let story = upsec(["scenario", "steering", "--config", &config])
-        .success()
-        .stdout;
-    for line in [
-        "its remedy is more-capacity",
-        "hall serves the session",
-        "the traffic is nea3+nia2",
+    for (story, line) in [
+        ("steering", "hall serves the session"),
+        ("steering", "the traffic is nea3+nia2"),
+        ("remedies", "twice the capacity"),
     ] {
-        assert!(story.contains(line), "{story}");
+        let output = upsec(["scenario", story, "--config", &config])
+            .success()
+            .stdout;
+        assert!(
+            output.contains(line) && !output.contains("relax"),
+            "{output}"
+        );
     }
 }
 

@@ -167,7 +167,8 @@ impl Core {
         self.link.context.as_ref()
     }
 
-    /// The KgNB or KeNB of this connection.
+    /// The KgNB or KeNB of this connection. There is none until the UE has sent a verified request
+    /// on it, or has taken a new key into use.
     pub fn node_key(&self) -> Result<NodeKey, Error> {
         self.link.node_key()
     }
@@ -249,7 +250,7 @@ impl Core {
         if self.unverified.take().is_some() {
             self.procedure = Procedure::None;
         }
-        self.link.node_key_count = count;
+        self.link.node_key_count = Some(count);
         if let Some((mut inner, context)) = request.container.take().zip(self.context()) {
             context.apply_cipher(Uplink, count, &mut inner);
             let inner = self.link.decode(inner, None)?;

@@ -73,7 +73,7 @@ impl Core {
         let resent = resent.map(|it| self.link.decode(it, None)).transpose()?;
 
         if self.context().is_none_or(|it| it.key() != context.key()) {
-            self.link.node_key_count = verified.count;
+            self.link.node_key_count = Some(verified.count);
         }
         self.capabilities = self.claimed_capabilities().to_vec();
         (self.link.context, self.procedure) = (Some(context), Procedure::None);

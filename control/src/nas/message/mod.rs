@@ -5,7 +5,7 @@ mod five_gs;
 mod name;
 
 pub(super) use five_gs::session_message;
-pub use name::message_name;
+pub(super) use name::message_name;
 
 use upsec_dataplane::crypto::{Cipher, Direction, Integrity};
 

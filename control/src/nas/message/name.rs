@@ -13,14 +13,7 @@ const ACRONYMS: [&str; 11] = [
 ];
 
 /// The name of a plain message, and of the session message that a 5G transport carries.
-///
-/// ```
-/// use upsec_control::{keys::System, nas::message_name};
-///
-/// let name = message_name(System::Eps, &[0x02, 0x01, 0xd9]);
-/// assert_eq!(name.as_deref(), Some("ESM information request"));
-/// ```
-pub fn message_name(system: System, plain: &[u8]) -> Option<String> {
+pub(in crate::nas) fn message_name(system: System, plain: &[u8]) -> Option<String> {
     let name = match (system, plain) {
         (System::FiveGs, [FIVE_GMM, 0, kind, ..]) => {
             match Nas5gmmMessageType::try_from(*kind).ok()? {
@@ -68,4 +61,15 @@ fn words(kind: impl ToString) -> Option<String> {
                 lower => lower,
             });
     Some(Vec::from_iter(words).join(" "))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn acronyms_keep_their_capitals() {
+        let name = message_name(System::Eps, &[0x02, 0x01, 0xd9]);
+        assert_eq!(name.as_deref(), Some("ESM information request"));
+    }
 }

@@ -12,8 +12,8 @@ use upsec_dataplane::crypto::Direction;
 
 use self::keyring::Keyring;
 use self::track::Track;
-use super::message::Message;
-use super::{Imsi, Subscriber, glimpse, message_name};
+use super::message::{Message, message_name};
+use super::{Imsi, Subscriber, glimpse};
 use crate::keys::{Credentials, NextHop, System};
 use crate::signalling::{self, Kind};
 

@@ -73,9 +73,7 @@ fn a_weakened_policy_is_corrected_before_any_packet_travels() {
     assert!(lab.delivered.iter().all(Vec::is_empty));
 
     let stored = SecurityIndication::new(Required, Required);
-    lab.at(1, |node, out| node.set_indication(UE, 1, stored, out))
-        .unwrap();
-    lab.switch_path(1);
+    lab.switch_path(1, &[(9, stored), (1, stored)]);
     assert_eq!(
         lab.context().sessions()[0].protection().to_string(),
         "nea2+nia2"
@@ -91,7 +89,7 @@ fn an_answer_to_an_older_state_is_refused() {
         .at(1, |node, out| node.admit_handover(request, out))
         .unwrap();
     assert!(
-        lab.at(1, |node, out| node.complete_handover(UE, out))
+        lab.at(1, |node, out| node.complete_handover_on_trust(UE, out))
             .is_err()
     );
     lab.at_master(|node, out| node.rekey(UE, out)).unwrap();
@@ -125,6 +123,32 @@ fn only_the_right_short_mac_i_retrieves_the_context() {
     }
     let request = retrieve(target, 17, token).unwrap();
     lab.execute(request, 1);
-    lab.switch_path(1);
+    lab.switch_path(1, &[]);
+    lab.assert_lossless();
+}
+
+#[test]
+fn a_target_refuses_a_key_that_it_has_used_but_not_one_of_a_cancelled_handover() {
+    let mut lab = Lab::with_session(|config| config);
+    let next_hop = lab.chain.issue();
+    let request = |lab: &mut Lab| {
+        let mut request = prepare(lab, 1);
+        request.set_next_hop(&next_hop).unwrap();
+        request
+    };
+    let cancelled = request(&mut lab);
+    lab.at(1, |node, out| node.admit_handover(cancelled, out))
+        .unwrap();
+    lab.at(1, |node, out| node.release_ue(UE, out)).unwrap();
+
+    let first = request(&mut lab);
+    lab.execute(first, 1);
+    lab.switch_path(1, &[]);
+    lab.assert_lossless();
+
+    lab.hand_over(0, false);
+    let again = request(&mut lab);
+    let answer = lab.at(1, |node, out| node.admit_handover(again, out));
+    assert_eq!(answer.unwrap_err(), Error::KeyReused);
     lab.assert_lossless();
 }

@@ -173,12 +173,14 @@ impl Lab {
             request.set_next_hop(&self.chain.issue()).unwrap();
         }
         self.execute(request, target);
-        if !through_core {
-            self.nodes[target]
-                .set_next_hop(UE, self.chain.issue())
+        if through_core {
+            self.radio_is_down = false;
+            self.at(target, |node, out| node.complete_handover_on_trust(UE, out))
                 .unwrap();
+            self.leave_source(target);
+        } else {
+            self.switch_path(target, &[]);
         }
-        self.switch_path(target);
     }
 
     pub(super) fn execute(&mut self, request: HandoverRequest, target: usize) {
@@ -190,10 +192,17 @@ impl Lab {
             .unwrap();
     }
 
-    pub(super) fn switch_path(&mut self, target: usize) {
+    pub(super) fn switch_path(&mut self, target: usize, corrections: &[(u8, SecurityIndication)]) {
         self.radio_is_down = false;
-        self.at(target, |node, out| node.complete_handover(UE, out))
-            .unwrap();
+        let next_hop = self.chain.issue();
+        self.at(target, |node, out| {
+            node.complete_handover(UE, next_hop, corrections, out)
+        })
+        .unwrap();
+        self.leave_source(target);
+    }
+
+    fn leave_source(&mut self, target: usize) {
         let tunnels = Vec::from_iter(self.context().sessions().iter().map(Session::upper));
         for tunnel in tunnels {
             let marker = Header::new(MessageType::END_MARKER, tunnel.local).packet(&[]);

@@ -8,7 +8,7 @@ use upsec_dataplane::wire::Qfi;
 
 use super::Stage;
 use super::count_wrap::near_its_end;
-use super::network::{CORE, Network, SessionId, Wanted};
+use super::network::{Network, SessionId, Wanted};
 
 const MASTER: usize = 0;
 const SECONDARY: usize = 1;
@@ -75,38 +75,37 @@ fn keys_from_the_master(
     )
 }
 
-fn keys_from_the_core(network: &mut Network, session @ (ue, _): SessionId) -> anyhow::Result<()> {
+fn keys_from_the_core(network: &mut Network, session @ (ue, id): SessionId) -> anyhow::Result<()> {
     let root = network.subscriber(ue)?.chain.root().clone();
-    let [master, secondary] = [MASTER, SECONDARY].map(|site| network.sites[site].name.clone());
-    for (fresh, directly) in [(1, true), (2, false)] {
-        let key = root.secondary_key(System::FiveGs, fresh);
-        let keying = if directly {
-            network
-                .stage
-                .say(CORE, &secondary, "a key from KAMF (outside the standard)");
-            network.at(SECONDARY, |node, _| {
-                node.deliver_secondary_key(ue, fresh, key.clone())
-            })?;
-            network.stage.say(CORE, &master, "only its fresh value");
-            SecondaryKeying::Direct(fresh)
-        } else {
-            network.stage.say(
-                CORE,
-                &master,
-                "a key from KAMF, to pass on (outside the standard)",
-            );
-            SecondaryKeying::Relayed(fresh, key.clone())
-        };
-        network.at(MASTER, |node, out| {
-            node.key_secondary(ue, System::FiveGs, keying, out)
-        })?;
+    let check_key = |network: &mut Network, fresh, claim: &str| {
+        let holds = secondary_key_is(network, ue, &root.secondary_key(System::FiveGs, fresh))?;
+        network.stage.check(holds, claim);
+        anyhow::Ok(())
+    };
+    for (fresh, is_relayed) in [(1, true), (2, false)] {
+        network.subscriber(ue)?.relays_secondary_key = is_relayed;
+        network.key_secondary_from_core(ue)?;
         check_both_carry(network, session, 2)?;
-        let holds = secondary_key_is(network, ue, &key)?;
-        network
-            .stage
-            .check(holds, "the UE and the secondary have the core's key");
+        check_key(
+            network,
+            fresh,
+            "the UE and the secondary have the core's key",
+        )?;
     }
-    Ok(())
+
+    network.stage.note(
+        &network.sites[SECONDARY].name,
+        "gets a bearer whose COUNT nears the end",
+    );
+    let old = network.sites[SECONDARY].node.export_keys(ue)?;
+    for bearer in old.iter().map(|it| it.bearer) {
+        network.at(MASTER, |node, out| node.release_drb(bearer, out))?;
+    }
+    network.at(MASTER, |node, out| {
+        node.offload(ue, id, near_its_end(FLOWS[1]), out)
+    })?;
+    check_both_carry(network, session, 8)?;
+    check_key(network, 3, "the next key comes from the core too")
 }
 
 fn handover(network: &mut Network, session @ (ue, _): SessionId) -> anyhow::Result<()> {

@@ -10,6 +10,7 @@ mod nas_link;
 pub mod network;
 mod overload;
 mod path_switch;
+mod remedies;
 mod slice_selection;
 mod stage;
 mod steering;
@@ -64,6 +65,11 @@ const STORIES: &[Story] = &[
         name: "steering",
         summary: "A UE is refused at one node, and served at the next",
         play: steering::play,
+    },
+    Story {
+        name: "remedies",
+        summary: "After a refusal the core gets more capacity, uses another node, relaxes its policy or gives up",
+        play: remedies::play,
     },
     Story {
         name: "path-switch",

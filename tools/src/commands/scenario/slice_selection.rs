@@ -3,7 +3,7 @@
 use anyhow::Context;
 use upsec_control::keys::System;
 use upsec_control::nas::{self, Imsi, Side};
-use upsec_control::policy::{CorePolicy, Plmn};
+use upsec_control::policy::{CorePolicy, Plmn, Requirement};
 use upsec_control::slice::{
     Amf, Basis, Connections, PdnRequest, Roaming, Selector, Settings, Tables,
 };
@@ -162,6 +162,11 @@ impl Network {
         }
         let indication = self.policy.evaluate(&selection.facts).indication();
         stage.note("smf", format_args!("the slice's policy: {indication}"));
+        if stage.config.core.is_none() {
+            let is_robot = assignment.slice.to_string() == "3-0000a1";
+            let holds = (indication.integrity == Requirement::Required) == is_robot;
+            stage.check(holds, "integrity is required on the robots' slice alone");
+        }
         let accept = request.accept(5, [10, 45, 0, 2].into(), assignment)?;
         let session = connections.accept(&lte.send(stage, Side::Ue, &accept)?)?;
         lte.release(stage)?;

@@ -2,11 +2,11 @@
 
 use anyhow::Context;
 use upsec_control::keys::System;
-use upsec_control::policy::{Decision, Remedy, SteeredUe, Steering};
+use upsec_control::policy::{SteeredUe, Steering};
 use upsec_control::signalling::Cause;
 
 use super::Stage;
-use super::network::{CORE, Network, SessionId, Wanted};
+use super::network::{Network, Wanted};
 
 pub(super) fn play(stage: &mut Stage) -> anyhow::Result<()> {
     let mut network = Network::new(stage, 3)?;
@@ -18,7 +18,6 @@ pub(super) fn play(stage: &mut Stage) -> anyhow::Result<()> {
     for in_reach in [true, false] {
         let session @ (ue, _) = (network.attach(0, System::FiveGs)?, 1);
         let decision = network.establish(session, Wanted::robot())?;
-        let decision = try_remedies(&mut network, session, decision)?;
         network
             .stage
             .check(decision.outcome.is_err(), "the full node refuses");
@@ -57,25 +56,4 @@ pub(super) fn play(stage: &mut Stage) -> anyhow::Result<()> {
         network.check_session(session, &decision)?;
     }
     Ok(())
-}
-
-/// The core's remedies, for as long as they keep the UE at its node.
-fn try_remedies(
-    network: &mut Network,
-    id: SessionId,
-    mut decision: Decision,
-) -> anyhow::Result<Decision> {
-    while let Err(refusal) = decision.outcome {
-        let remedy = network.session(id)?.policy.on_refusal(refusal.cause);
-        network
-            .stage
-            .note(CORE, format_args!("its remedy is {remedy}"));
-        match remedy {
-            Remedy::Relax => {}
-            Remedy::MoreCapacity => network.stage.note(CORE, "the operator has none to give"),
-            _ => break,
-        }
-        decision = network.offer(id)?;
-    }
-    Ok(decision)
 }

@@ -1,5 +1,6 @@
 //! A core, nodes and UEs in one process, each with its real control code and pipeline.
 
+mod handover;
 mod procedures;
 mod tally;
 mod traffic;
@@ -37,6 +38,8 @@ pub struct Network<'a> {
     /// Whether the nodes' control is kept from hearing of its pipelines' events.
     pub holds_events: bool,
     events: VecDeque<(usize, Event)>,
+    /// The UEs whose secondary node waits for a key from the core.
+    key_requests: VecDeque<UeId>,
     in_flight: VecDeque<Flight>,
     packets_sent: u32,
 }
@@ -59,7 +62,11 @@ pub struct Subscriber {
     pub secondary: Option<usize>,
     /// Where a handover under way takes it.
     pub target: Option<usize>,
+    /// Whether a secondary node's key from the core goes through the master.
+    pub relays_secondary_key: bool,
     nas_count: u32,
+    /// The last value from which the core derived such a key.
+    fresh: u64,
 }
 
 /// A UE, and a PDU session identity.
@@ -118,6 +125,7 @@ impl<'a> Network<'a> {
             handsets: pipeline(Side::Ue)?,
             holds_events: false,
             events: VecDeque::new(),
+            key_requests: VecDeque::new(),
             in_flight: VecDeque::new(),
             packets_sent: 0,
         })
@@ -215,6 +223,12 @@ impl<'a> Network<'a> {
                 let offloaded = &mut self.session((ue, session))?.offloaded;
                 offloaded.retain(|flow| !moved.contains(flow));
                 offloaded.extend(moved.into_iter().filter(|_| to_secondary));
+                Ok(())
+            }
+            Action::SecondaryKeyNeeded(ue) => {
+                self.stage
+                    .say(&name, CORE, "the secondary node needs a new key");
+                self.key_requests.push_back(ue);
                 Ok(())
             }
             other => bail!("nobody carries out {other:?}"),

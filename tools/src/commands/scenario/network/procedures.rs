@@ -3,14 +3,13 @@
 use anyhow::Context;
 use upsec_control::keys::{CoreKey, Kamf, Kasme, KeyStore, NextHopChain, System};
 use upsec_control::policy::{
-    CorePolicy, Decision, Mismatch, Plmn, Requirement, SecurityIndication, Service, SessionFacts,
-    Snssai, UeCapabilities,
+    CorePolicy, Decision, Plmn, Requirement, SecurityIndication, Service, SessionFacts, Snssai,
+    UeCapabilities,
 };
-use upsec_control::ran::{self, DrbSetup, HandoverRequest, SessionSetup, Ue};
-use upsec_control::signalling::{Cause, Failure, Kind, Location, Message, Session, Tunnel};
+use upsec_control::ran::{self, DrbSetup, SecondaryKeying, SessionSetup, Ue};
+use upsec_control::signalling::{Cause, Failure, Kind, Message, Session, Tunnel};
 use upsec_dataplane::pipeline::UeId;
-use upsec_dataplane::wire::Teid;
-use upsec_dataplane::wire::gtpu::{self, Header, MessageType};
+use upsec_dataplane::wire::{Teid, gtpu};
 
 use super::{CORE, CoreSession, Network, SessionId, Subscriber, Tally};
 
@@ -66,7 +65,9 @@ impl Network<'_> {
             master: site,
             secondary: None,
             target: None,
+            relays_secondary_key: false,
             nas_count: 0,
+            fresh: 0,
         };
         self.subscribers.insert(id, subscriber);
         self.connect(id, site)?;
@@ -204,139 +205,42 @@ impl Network<'_> {
         Ok(decision)
     }
 
-    /// Takes a UE to `target` over Xn, as far as the [path switch](Self::switch_path). The source
-    /// passes its request through `tamper`. False if the target admits no session, and the UE stays.
-    pub fn hand_over(
-        &mut self,
-        ue: UeId,
-        target: usize,
-        tamper: impl FnOnce(&mut HandoverRequest) -> Result<(), ran::Error>,
-    ) -> anyhow::Result<bool> {
+    /// Has the core derive a new key for the UE's NR secondary node, and deliver it as before.
+    pub fn key_secondary_from_core(&mut self, ue: UeId) -> anyhow::Result<()> {
         let subscriber = self.subscriber(ue)?;
-        let (source, system) = (subscriber.master, subscriber.chain.root().system());
-        let [from, to] = [source, target].map(|site| self.sites[site].name.clone());
-        let (cell, address) = (
-            self.sites[target].node.cell(system),
-            self.sites[target].address,
-        );
+        subscriber.fresh += 1;
+        let (master, fresh) = (subscriber.master, subscriber.fresh);
+        let secondary = subscriber.secondary.context("there is no secondary node")?;
+        let key = subscriber.chain.root().secondary_key(System::FiveGs, fresh);
+        let is_relayed = subscriber.relays_secondary_key;
+        let [to_master, to_secondary] = [master, secondary].map(|it| self.sites[it].name.clone());
 
-        let mut request = self.at(source, |node, out| node.prepare_handover(ue, cell, out))?;
-        tamper(&mut request)?;
-        self.stage.say(
-            &from,
-            &to,
-            "handover request, with the next key and the sessions' policy",
-        );
-        let answer = self.at(target, |node, out| node.admit_handover(request, out))?;
-        if answer
-            .decisions()
-            .iter()
-            .all(|(_, decision)| decision.outcome.is_err())
-        {
-            self.stage.say(&to, &from, "handover refused");
-            self.at(target, |node, out| node.release_ue(ue, out))?;
-            return Ok(false);
-        }
-        self.stage.say(&to, &from, "handover accepted");
-        let subscriber = self.subscriber(ue)?;
-        (subscriber.target, subscriber.secondary) = (Some(target), None);
-        self.at(source, |node, out| {
-            node.execute_handover(answer, address, out)
-        })?;
-        Ok(true)
-    }
-
-    /// Ends a handover, and returns the mismatches that the core has found and corrected.
-    pub fn switch_path(&mut self, ue: UeId) -> anyhow::Result<Vec<Mismatch>> {
-        let subscriber = self.subscriber(ue)?;
-        let source = subscriber.master;
-        let target = subscriber.target.context("no handover is under way")?;
-        let [from, to] = [source, target].map(|site| self.sites[site].name.clone());
-
-        let mut request = self.message(ue, Kind::PathSwitchRequest)?;
-        request.source_core_ue = request.core_ue;
-        request.location = Some(Location::new(Plmn::TEST, 1, target as u64 + 1));
-        for session in self.sites[target].node.ue(ue)?.sessions() {
-            let mut item = self.report(target, session);
-            item.indication = Some(session.decision().indication);
-            request.sessions.push(item);
-        }
-        let request = self.stage.signal(&to, CORE, &request)?;
-        let (acknowledge, mismatches) = self.answer_path_switch(ue, source, &request)?;
-        let acknowledge = self.stage.signal(CORE, &to, &acknowledge)?;
-
-        let subscriber = self.subscriber(ue)?;
-        (subscriber.master, subscriber.target) = (target, None);
-        let next_hop = acknowledge
-            .next_hop
-            .context("the acknowledgement has no NH")?;
-        self.at(target, |node, _| node.set_next_hop(ue, next_hop))?;
-        for Session { id, indication, .. } in acknowledge.sessions {
-            let Some(indication) = indication else {
-                continue;
-            };
-            let decision = self.at(target, |node, out| {
-                node.set_indication(ue, id, indication, out)
-            })?;
-            if let Err(refusal) = decision.outcome {
-                self.stage.say(
-                    &to,
-                    CORE,
-                    format_args!("session {id} is released, {}", refusal.cause),
-                );
-                self.session((ue, id))?.downlink = None;
-            }
-        }
-        // Only now, so that no packet travels under a policy that the source has weakened.
-        self.at(target, |node, out| node.complete_handover(ue, out))?;
-        self.stage.say(&to, &from, "release the UE");
-        self.at(source, |node, out| node.release_ue(ue, out))?;
-        Ok(mismatches)
-    }
-
-    fn answer_path_switch(
-        &mut self,
-        ue: UeId,
-        source: usize,
-        request: &Message,
-    ) -> anyhow::Result<(Message, Vec<Mismatch>)> {
-        let mut acknowledge = self.message(ue, Kind::PathSwitchAcknowledge)?;
-        acknowledge.next_hop = Some(self.subscriber(ue)?.chain.issue());
-        let (mut mismatches, mut old_paths) = (Vec::new(), Vec::new());
-        for (&(_, number), session) in self.sessions.range_mut((ue, 0)..=(ue, u8::MAX)) {
-            let old_path = session.downlink.take();
-            let Some(item) = request.sessions.iter().find(|it| it.id == number) else {
-                continue;
-            };
-            old_paths.extend(old_path);
-            session.downlink = downlink_teid(item);
-
-            let mut answer = Session::new(number);
-            if let (Some(reported), Some(result)) = (item.indication, item.result)
-                && let Err(mismatch) = session.policy.check_path_switch(reported, result)
-            {
-                self.stage.note(
-                    CORE,
-                    format_args!("event: session {number} is not under its policy"),
-                );
-                answer.indication = Some(mismatch.expected);
-                mismatches.push(mismatch);
-            }
-            acknowledge.sessions.push(answer);
-        }
-        for teid in old_paths {
-            self.stage.say(CORE, &self.sites[source].name, "end marker");
-            self.enter_node(
+        let keying = if is_relayed {
+            self.stage.say(
                 CORE,
-                source,
-                Header::new(MessageType::END_MARKER, teid).packet(&[]),
-            )?;
-        }
-        Ok((acknowledge, mismatches))
+                &to_master,
+                "a key from KAMF, to pass on (outside the standard)",
+            );
+            SecondaryKeying::Relayed(fresh, key)
+        } else {
+            self.stage.say(
+                CORE,
+                &to_secondary,
+                "a key from KAMF (outside the standard)",
+            );
+            self.run(secondary, |node, _| {
+                node.deliver_secondary_key(ue, fresh, key)
+            })?;
+            self.stage.say(CORE, &to_master, "only its fresh value");
+            SecondaryKeying::Direct(fresh)
+        };
+        self.run(master, |node, out| {
+            node.key_secondary(ue, System::FiveGs, keying, out)
+        })
     }
 
     /// What a node tells the core of a session that it serves.
-    fn report(&self, site: usize, session: &ran::Session) -> Session {
+    pub(super) fn report(&self, site: usize, session: &ran::Session) -> Session {
         let mut item = Session::new(session.id());
         let address = self.sites[site].address.ip();
         item.downlink
@@ -345,7 +249,7 @@ impl Network<'_> {
         item
     }
 
-    fn message(&mut self, ue: UeId, kind: Kind) -> anyhow::Result<Message> {
+    pub(super) fn message(&mut self, ue: UeId, kind: Kind) -> anyhow::Result<Message> {
         let system = self.subscriber(ue)?.chain.root().system();
         Ok(Message::new(system.into(), kind).for_ue(ue.0.into(), ue.0))
     }
@@ -359,6 +263,6 @@ fn activate_default_bearer(ue: UeId, bearer: u8) -> Vec<u8> {
     [&null_security[..], &header, &qci_9, apn, &address].concat()
 }
 
-fn downlink_teid(session: &Session) -> Option<Teid> {
+pub(super) fn downlink_teid(session: &Session) -> Option<Teid> {
     session.downlink.first().map(|tunnel| Teid(tunnel.teid))
 }

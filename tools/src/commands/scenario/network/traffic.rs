@@ -216,6 +216,10 @@ impl Network<'_> {
             })?;
             self.carry_radio()?;
         }
+        if let Some(ue) = self.key_requests.pop_front() {
+            self.key_secondary_from_core(ue)?;
+            return self.catch_up();
+        }
         Ok(())
     }
 
