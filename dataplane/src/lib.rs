@@ -10,6 +10,8 @@
 //! | Only a control plane | [`runtime::Runtime`] |
 
 pub mod buffer;
+// Some of its parts serve only the vector kernels.
+#[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, unused_imports))]
 pub mod crypto;
 mod drop_reason;
 #[cfg(target_os = "linux")]

@@ -11,7 +11,7 @@ use super::{avx2::Avx2, avx512::Avx512};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Backend {
-    /// AVX-512 with VAES, VPCLMULQDQ, GFNI and VBMI2: Ice Lake, Zen 4 and later.
+    /// AVX-512 with VAES, VPCLMULQDQ, GFNI, VBMI2 and VNNI: Ice Lake, Zen 4 and later.
     Avx512,
     /// AVX2 with AES-NI and PCLMULQDQ, and VAES where present.
     Avx2,
@@ -82,6 +82,9 @@ impl FromStr for Backend {
 }
 
 /// Protects and unprotects bursts of PDUs. Keep one for each thread: its calls never allocate.
+///
+/// They take up to 96 KiB of stack, and leave state there that is derived from the keys: see
+/// [`wipe_stack`](Self::wipe_stack).
 #[derive(Debug)]
 pub struct Engine {
     backend: Backend,
@@ -108,6 +111,12 @@ impl Engine {
     /// Deciphers each PDU, then checks its MAC-I. [`Job::is_accepted`] gives the verdicts.
     pub fn unprotect(&mut self, jobs: &mut [Job<'_>]) {
         self.kernels.run(Operation::Unprotect, jobs);
+    }
+
+    /// Clears the stack below the caller, where the kernels have worked. Call it on their thread
+    /// when a key goes out of use. A pipeline does so itself.
+    pub fn wipe_stack() {
+        zeroize::zeroize_stack::<{ 96 << 10 }>();
     }
 }
 

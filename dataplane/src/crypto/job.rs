@@ -1,5 +1,7 @@
 //! One PDU's share of a burst.
 
+use std::fmt;
+
 use super::suite::Pair;
 use super::{Nonce, Suite};
 
@@ -19,7 +21,6 @@ pub const MAX_CLEAR_LEN: usize = 8;
 /// |<-------- under the MAC ---------->|
 ///                        |<------------------ ciphered ----------------->|
 /// ```
-#[derive(Debug)]
 pub struct Job<'a> {
     pub(super) suite: &'a Suite,
     pub(super) pdu: &'a mut [u8],
@@ -111,5 +112,16 @@ impl<'a> Job<'a> {
     #[inline(always)]
     pub(super) fn set_mac_field(&mut self, mac: u32) {
         *self.pdu.last_chunk_mut().expect("`new` checks the length") = mac.to_be_bytes();
+    }
+}
+
+/// Leaves out the bytes, which may be a user's plain text.
+impl fmt::Debug for Job<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Job")
+            .field("suite", self.suite)
+            .field("nonce", &self.nonce)
+            .field("len", &self.pdu.len())
+            .finish_non_exhaustive()
     }
 }

@@ -114,7 +114,7 @@ impl fmt::Debug for Suite {
 /// The low terms of the polynomial of CMAC's field.
 pub(super) const CMAC_POLYNOMIAL: u128 = 0x87;
 
-/// K2 of SP 800-38B 6.1, which ends 15 of 16 messages.
+/// K2 of SP 800-38B 6.1. K1 follows from it, and only a message of whole blocks needs that.
 fn second_subkey(key: &Key) -> Block {
     let double = |x: u128| (x << 1) ^ ((x >> 127).wrapping_neg() & CMAC_POLYNOMIAL);
     let mut block = aes::Block::default();

@@ -157,7 +157,10 @@ impl Shared {
             self.suites = larger;
         }
         match self.suites.get_mut(index) {
-            Some(old) => old.clone_from(suite),
+            Some(old) => {
+                old.clone_from(suite);
+                Engine::wipe_stack();
+            }
             None => self.suites.push(suite.clone()),
         }
     }

@@ -1,6 +1,4 @@
 //! ZUC's S-boxes taken apart, and maps between byte fields, all derived at compile time.
-//!
-//! The structure of the S-boxes is that of the ZUC design and evaluation report (TR 35.924).
 
 use crate::crypto::Block;
 use crate::crypto::tables::{Field, table};
