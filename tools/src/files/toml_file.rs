@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::ops::Range;
 use std::path::Path;
 
-use anyhow::anyhow;
+use anyhow::{anyhow, ensure};
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer};
@@ -12,6 +12,11 @@ use zeroize::Zeroizing;
 
 /// The one version of every file format so far.
 const VERSION: u32 = 1;
+/// A few bytes of text can cost a kilobyte once parsed. These leave room for the keys of 100,000
+/// bearers, and keep any file within 2 GiB.
+const MAX_TABLES: usize = 400_000;
+const MAX_VALUES: usize = 2_000_000;
+const MAX_SEPARATORS: usize = 10_000_000;
 
 /// The text of a TOML file. No error quotes a line of it, since it may hold keys.
 pub struct TomlFile {
@@ -39,6 +44,7 @@ impl TomlFile {
             Some(span) => self.error_at(span, error.message()),
             None => anyhow!("{}: {}", self.name, error.message()),
         };
+        self.check_size()?;
         let mut root = DeTable::parse(&self.text).map_err(explain)?;
         self.fold_keys(root.get_mut())?;
         if let Some(version) = root.get_mut().remove("version") {
@@ -56,6 +62,26 @@ impl TomlFile {
             Some(key) => anyhow!("{}, line {line}: {key}: {message}", self.name),
             None => anyhow!("{}, line {line}: {message}", self.name),
         }
+    }
+
+    /// Counts the signs that can start a table, a value or a token, which overestimates each.
+    fn check_size(&self) -> anyhow::Result<()> {
+        let within = |limit: usize, what: &str, is_sign: fn(&u8) -> bool| {
+            let count = self.text.bytes().filter(is_sign).take(limit + 1).count();
+            ensure!(
+                count <= limit,
+                "{} is over the limit of {limit} {what}",
+                self.name
+            );
+            Ok(())
+        };
+        within(MAX_TABLES, "brackets and dots", |it| {
+            matches!(it, b'[' | b'{' | b'.')
+        })?;
+        within(MAX_VALUES, "values", |it| matches!(it, b'=' | b','))?;
+        within(MAX_SEPARATORS, "spaces and signs", |it| {
+            !it.is_ascii_alphanumeric()
+        })
     }
 
     fn check_version(&self, version: &Spanned<DeValue<'_>>) -> anyhow::Result<()> {
@@ -147,6 +173,13 @@ mod tests {
         let file = parse("Version = 1\n[[Rule]]\nCIPHER = 'EEA2'").unwrap();
         assert_eq!(file.rule[0].cipher, Some(Parsed(Cipher::Nea2)));
         assert_eq!(file.rule[0].key, None);
+    }
+
+    #[test]
+    fn a_file_that_would_fill_the_memory_is_refused_unparsed() {
+        for text in ["[[rule]]\n".repeat(MAX_TABLES), ",".repeat(MAX_VALUES + 1)] {
+            assert!(parse(&text).unwrap_err().contains("over the limit"));
+        }
     }
 
     #[test]
