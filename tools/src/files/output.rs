@@ -3,7 +3,7 @@
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter, Write};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
@@ -55,6 +55,11 @@ impl OutputFile {
         ensure!(
             !others.iter().any(|other| is_same_file(path, other)),
             "will not write to {}: this command already uses that file",
+            path.display()
+        );
+        ensure!(
+            !is_standard_output(path),
+            "will not write to {}: it is standard output, where the report goes",
             path.display()
         );
         let (file, staging) = Staging::open(path, mode).map_err(|error| name_file(path, error))?;
@@ -137,6 +142,14 @@ fn is_same_file(path: &Path, other: &Path) -> bool {
         (Ok(a), Ok(b)) => a.is_file() && (a.dev(), a.ino()) == (b.dev(), b.ino()),
         _ => matches!((locate(path), locate(other)), (Ok(a), Ok(b)) if a == b),
     }
+}
+
+/// A terminal or `/dev/null` can take both a file and the report.
+fn is_standard_output(path: &Path) -> bool {
+    matches!(
+        (fs::metadata(path), fs::metadata("/dev/stdout")),
+        (Ok(a), Ok(b)) if !a.file_type().is_char_device() && (a.dev(), a.ino()) == (b.dev(), b.ino())
+    )
 }
 
 fn descriptor_path(file: &File) -> PathBuf {

@@ -138,6 +138,20 @@ fn no_output_replaces_an_input() {
 }
 
 #[test]
+fn no_output_is_mixed_with_the_report() {
+    let folder = inputs();
+    for line in [
+        "demo --out /dev/stdout",
+        "demo --json --keys-out /dev/stdout",
+        "decrypt capture --keys keys --out plain > plain",
+    ] {
+        let run = shell(&folder, &format!("$0 {line}")).fails_with("where the report goes");
+        assert_eq!(run.stdout, "");
+    }
+    shell(&folder, "$0 demo --packets 1 --out /dev/null > /dev/null").success();
+}
+
+#[test]
 fn text_from_outside_stays_on_one_harmless_line() {
     let run = upsec(["replay", "no\nsuch\x1b[2Jfile"]).fails_with("No such file");
     assert!(

@@ -153,6 +153,15 @@ fn no_output_replaces_the_input_or_another_output() {
 }
 
 #[test]
+fn keys_that_cannot_be_written_leave_the_old_capture() {
+    let scratch = Scratch::new();
+    let out = scratch.write("out.pcap", "old");
+    upsec(["demo", "--packets=1", "--out", &out, "--keys-out=/dev/full"])
+        .fails_with("No space left");
+    assert_eq!(fs::read(out).unwrap(), b"old");
+}
+
+#[test]
 fn too_many_tunnels_are_refused_and_leave_no_output() {
     let scratch = Scratch::new();
     let mut story = Story::new(Protocol::Ngap);

@@ -1,5 +1,6 @@
 //! The files that a replay writes.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
@@ -92,7 +93,10 @@ impl Outputs {
         if let Some(file) = &mut keys {
             let sessions = ledger.sessions().iter();
             bearers.extend(sessions.flat_map(|session| self.layout.keys(session)));
-            capture::write_key_file(file, &bearers)?;
+            capture::write_key_file(&mut *file, &bearers)?;
+            // A full disk must show before the capture takes its name, or old keys would lie
+            // beside a new capture.
+            file.flush()?;
         }
         let encapsulation = match self.format {
             Format::F1u => Encapsulation::F1u,
