@@ -53,7 +53,6 @@ enum Operation {
 }
 
 #[derive(Deserialize)]
-#[serde(expecting = "a JSON object")]
 struct Record {
     plain: Option<String>,
     protected: Option<String>,
@@ -86,10 +85,11 @@ enum Answer {
 }
 
 pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
-    let (name, input): (_, Box<dyn Read>) = match args.file.filter(|path| path != "-") {
+    let file = args.file.filter(|path| path != "-");
+    let (name, input): (_, Box<dyn Read>) = match &file {
         Some(path) => {
             let name = format!("cannot read {}", path.display());
-            (name.clone(), Box::new(File::open(&path).context(name)?))
+            (name.clone(), Box::new(File::open(path).context(name)?))
         }
         None => (
             "cannot read standard input".to_owned(),
@@ -97,6 +97,7 @@ pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
         ),
     };
     let mut input = BufReader::with_capacity(MAX_LINE_KIB << 10, input);
+    check_start(&mut input, file.is_some()).with_context(|| name.clone())?;
     let mut output = BufWriter::new(terminal::Stream);
     let mut engine = Engine::new(global.backend)?;
     loop {
@@ -110,6 +111,16 @@ pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
             )?;
         }
         output.flush()?;
+    }
+}
+
+/// Refuses a foreign file as a whole. No records on standard input are no fault.
+fn check_start(input: &mut impl BufRead, is_file: bool) -> anyhow::Result<()> {
+    match input.fill_buf()? {
+        [] if is_file => bail!("it is empty"),
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => bail!("JSON Lines must be UTF-8, not UTF-16"),
+        start if start.iter().take(16).any(|&byte| byte == 0) => bail!("it is not JSON Lines"),
+        _ => Ok(()),
     }
 }
 
@@ -127,10 +138,6 @@ fn read_burst(
         if input.take(limit as u64).read_until(b'\n', &mut line)? == 0 {
             return Ok((!burst.is_empty()).then_some(burst));
         }
-        ensure!(
-            !matches!(line[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]),
-            "JSON Lines must be UTF-8, not UTF-16"
-        );
         let text = line
             .strip_prefix("\u{feff}".as_bytes())
             .unwrap_or(&line)
@@ -175,7 +182,7 @@ fn answer_burst(
 
 impl Request {
     fn parse(line: &[u8], operation: Operation) -> anyhow::Result<Self> {
-        let record: Record = serde_json::from_slice(line)?;
+        let record = Record::parse(line)?;
         let suite = record.suite()?;
         let (field, text, mac_room) = match operation {
             Operation::Protect => ("plain", &record.plain, suite.mac_len()),
@@ -208,6 +215,16 @@ impl Request {
 }
 
 impl Record {
+    fn parse(line: &[u8]) -> anyhow::Result<Self> {
+        ensure!(
+            line.starts_with(b"{"),
+            "expected a JSON object on each line; `jq -c '.[]'` makes those of an array"
+        );
+        // The parser sees this line alone, and would call each one line 1.
+        serde_json::from_slice(line)
+            .map_err(|error| anyhow!(error.to_string().replace(" at line 1 column", " at column")))
+    }
+
     fn suite(&self) -> anyhow::Result<Suite> {
         let key = |text: &Option<String>, is_null: bool| match is_null {
             true => Ok(Key::new([0; 16])),

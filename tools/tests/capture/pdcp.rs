@@ -6,7 +6,7 @@ use std::process::Stdio;
 use serde_json::{Value, json};
 use upsec_dataplane::crypto::{Backend, Direction};
 
-use crate::common::{test_data, upsec_command, upsec_with_input};
+use crate::common::{Scratch, test_data, upsec, upsec_command, upsec_with_input};
 use crate::sender::Sender;
 
 fn answers(args: &[&str], input: &str) -> Vec<Value> {
@@ -79,7 +79,7 @@ fn a_bad_record_gets_an_error_in_its_place() {
     let good = record(b"data");
     let faults = [
         ("count", json!(6), "MAC-I does not match"),
-        ("count", json!(1_u64 << 32), "expected u32"),
+        ("count", json!(1_u64 << 32), "expected u32 at column"),
         ("bearer", json!(32), "bearer: expected 0 to 31"),
         ("direction", json!(2), "direction"),
         ("sn_bits", json!(13), "sn_bits"),
@@ -107,7 +107,8 @@ fn a_bad_record_gets_an_error_in_its_place() {
     }
     let answers = answers(&["pdcp", "unprotect"], input.trim_end());
     assert_eq!(answers.len(), 1 + 2 * faults.len());
-    assert!(answers[0]["error"].is_string());
+    let error = answers[0]["error"].as_str().unwrap();
+    assert!(error.contains("a JSON object on each line"), "{error}");
     for (pair, (_, _, cause)) in answers[1..].chunks(2).zip(faults) {
         assert!(
             pair[0]["error"].as_str().unwrap().contains(cause),
@@ -116,6 +117,23 @@ fn a_bad_record_gets_an_error_in_its_place() {
         );
         assert_eq!(pair[1]["plain"], good["plain"]);
     }
+}
+
+#[test]
+fn an_empty_or_foreign_file_is_refused_as_a_whole() {
+    let scratch = Scratch::new();
+    for (content, cause) in [
+        (&b""[..], "it is empty"),
+        (b"\xff\xfe{\0}\0", "not UTF-16"),
+        (b"\n\r\r\n\x1c\0\0\0", "it is not JSON Lines"),
+    ] {
+        let file = scratch.write("records", content);
+        assert_eq!(
+            upsec(["pdcp", "protect", &file]).fails_with(cause).stdout,
+            ""
+        );
+    }
+    assert_eq!(upsec(["pdcp", "protect"]).success().stdout, "");
 }
 
 #[test]
