@@ -15,7 +15,7 @@ const EXAMPLES: &str = "\
 Examples:
   upsec demo
   upsec replay core.pcap --out f1u.pcap --keys-out keys.toml
-  upsec decrypt f1u.pcap --keys keys.toml --out plain.pcap
+  upsec decrypt f1u.pcap --keys keys.toml --out plain.pcapng
 
 Exit status: 0 done, 1 failed, 2 wrong usage.";
 

@@ -8,7 +8,7 @@ use crate::live;
 const EXAMPLE: &str = "\
 Example:
   upsec sample-config > upsec.toml
-  upsec run --config upsec.toml &
+  upsec run --config upsec.toml & sleep 1
   curl --unix-socket upsec.sock http://upsec/status";
 
 /// Run a node between N3 and F1-U, on real sockets
