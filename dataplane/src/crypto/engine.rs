@@ -83,7 +83,7 @@ impl FromStr for Backend {
 
 /// Protects and unprotects bursts of PDUs. Keep one for each thread: its calls never allocate.
 ///
-/// They take up to 96 KiB of stack, and leave state there that is derived from the keys: see
+/// They take up to 96 KiB of stack (512 KiB unoptimised), and leave key-derived state there: see
 /// [`wipe_stack`](Self::wipe_stack).
 #[derive(Debug)]
 pub struct Engine {

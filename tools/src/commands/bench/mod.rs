@@ -62,6 +62,9 @@ fn integrity(text: &str) -> Result<MaybeIntegrity, UnknownAlgorithm> {
 }
 
 pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
+    if cfg!(debug_assertions) {
+        terminal::warn("this is a debug build, which is many times slower: use --release");
+    }
     match args.series {
         Some(Series::Sweep(args)) => sweep::run(args, global),
         Some(Series::Compare(args)) => compare::run(args, global),
