@@ -10,7 +10,9 @@ const MORE_FRAGMENTS: u16 = 1 << 13;
 /// In units of eight bytes.
 const LEN: usize = 32;
 
-libfuzzer_sys::fuzz_target!(|input: (Vec<(u8, u8)>, Vec<(bool, u16, &[u8])>)| {
+type Input<'a> = (Vec<(u8, u8)>, Vec<(bool, u16, &'a [u8])>);
+
+libfuzzer_sys::fuzz_target!(|input: Input<'_>| {
     let (cuts, lies) = input;
     let lies = lies
         .into_iter()
