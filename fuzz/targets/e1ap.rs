@@ -7,7 +7,7 @@ use std::time::Duration;
 use libfuzzer_sys::fuzz_target;
 use upsec_control::cu_up::{Action, Config, CuUp};
 use upsec_control::policy::{Admission, NodePolicy};
-use upsec_control::signalling::e1ap::{Kind, Message};
+use upsec_control::signalling::e1ap::{Kind, Message, blank_keys};
 use upsec_dataplane::pipeline::{Output, Pipeline, PipelineConfig, Side};
 
 // The first byte chooses strict answers or not. Each message follows its length, in two bytes.
@@ -26,6 +26,7 @@ fuzz_target!(|input: &[u8]| {
     while let Some((len, rest)) = input.split_first_chunk() {
         let message;
         (message, input) = rest.split_at(rest.len().min(u16::from_be_bytes(*len).into()));
+        blank_keys(&mut message.to_vec());
         let (mut actions, mut out) = (Vec::new(), Output::default());
         cu_up.receive(Duration::ZERO, message, &mut actions);
         while !actions.is_empty() {

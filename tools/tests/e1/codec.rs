@@ -1,6 +1,6 @@
 //! Our codec and pycrate find the same values in the same bytes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 use std::net::IpAddr;
 use std::process::Command;
@@ -14,6 +14,8 @@ use crate::common::Run;
 
 /// The values of each of the standard's leaves, in the order of the message.
 pub(crate) type Leaves = BTreeMap<String, Vec<String>>;
+
+const KEYS: [&str; 2] = ["encryptionKey", "integrityProtectionKey"];
 
 fn oracle(arguments: &[&str], input: &str) -> String {
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/e1/oracle.py");
@@ -47,9 +49,17 @@ fn assert_agreement(mut messages: Vec<Vec<u8>>) {
     }
 }
 
+fn captured_messages() -> Vec<Vec<u8>> {
+    let frames = CAPTURES.iter().flat_map(|it| &it.frames);
+    let of_e1 = frames.filter(|it| it.udp.is_none());
+    let messages = Vec::from_iter(of_e1.map(|it| it.bytes.clone()));
+    assert!(messages.len() >= 430);
+    messages
+}
+
 fn comparable(name: &str, value: &str) -> String {
     match name {
-        "encryptionKey" | "integrityProtectionKey" => value[value.len() - 32..].into(),
+        _ if KEYS.contains(&name) => value[value.len() - 32..].into(),
         "cipheringAlgorithm" | "integrityProtectionAlgorithm" => {
             value[value.len() - 4..].to_lowercase()
         }
@@ -60,14 +70,24 @@ fn comparable(name: &str, value: &str) -> String {
 #[test]
 #[cfg_attr(not(test_data), ignore = "needs UPSEC_TEST_DATA")]
 fn every_captured_message_reads_as_in_pycrate() {
-    let frames = CAPTURES.iter().flat_map(|it| &it.frames);
-    let messages = Vec::from_iter(
-        frames
-            .filter(|it| it.udp.is_none())
-            .map(|it| it.bytes.clone()),
-    );
-    assert!(messages.len() >= 430);
-    assert_agreement(messages);
+    assert_agreement(captured_messages());
+}
+
+#[test]
+#[cfg_attr(not(test_data), ignore = "needs UPSEC_TEST_DATA")]
+fn pycrate_finds_zeros_for_blanked_keys_and_all_else_unchanged() {
+    let mut messages = captured_messages();
+    let mut expected = pycrate_reads(&messages);
+    let mut lengths = BTreeSet::new();
+    for (name, values) in expected.iter_mut().flatten() {
+        if KEYS.contains(&name.as_str()) {
+            lengths.extend(values.iter().map(|it| it.len() / 2));
+            values.iter_mut().for_each(|it| *it = "0".repeat(it.len()));
+        }
+    }
+    assert!(lengths.is_superset(&[16, 32].into()), "{lengths:?}");
+    messages.iter_mut().for_each(|it| blank_keys(it));
+    assert_eq!(pycrate_reads(&messages), expected);
 }
 
 #[test]

@@ -16,6 +16,7 @@
 //! ```
 
 mod bearer;
+mod blanking;
 mod cause;
 mod elements;
 mod items;
@@ -26,6 +27,7 @@ mod per;
 mod values;
 
 pub use bearer::{Count, Drb, Flow, Leg, Pdcp, RlcMode, Sdap, Security, Session, SnStatus};
+pub use blanking::blank_keys;
 pub use cause::{Cause, Criticality, Diagnostics, Problem};
 pub use kind::{Kind, Procedure, Role};
 pub use message::{ActivityLevel, Connection, Message, ServedPlmn, StatusChange};

@@ -1,8 +1,10 @@
 //! A message's envelope.
 
+use std::mem;
+
 use oxirush_ngap::aper::Writer;
 
-use super::per::{Index, Input, Int, Per, Result};
+use super::per::{Index, Input, Int, Notes, Per, Result};
 use super::{Criticality, Kind, Message, Procedure, Role, elements};
 use crate::signalling::Error;
 
@@ -17,7 +19,7 @@ impl Message {
     /// This fails only on a transfer syntax error. An element that is missing, unknown or
     /// unreadable is listed in [`problems`](Self::problems), as its criticality asks.
     pub fn decode(bytes: &[u8]) -> std::result::Result<Self, Error> {
-        read(bytes).map_err(|error| Error::MalformedE1ap(error.to_string()))
+        read(bytes, &mut Notes::default()).map_err(|error| Error::MalformedE1ap(error.to_string()))
     }
 
     /// Writes the fields that its kind carries.
@@ -26,9 +28,8 @@ impl Message {
     }
 }
 
-fn read(bytes: &[u8]) -> Result<Message> {
-    let mut problems = Vec::new();
-    let mut input = Input::new(bytes, &mut problems);
+pub(super) fn read(bytes: &[u8], notes: &mut Notes) -> Result<Message> {
+    let mut input = Input::new(bytes, notes);
     let role = usize::from(Index::<3>::read(&mut input)?);
     let procedure = Procedure {
         role: *ROLES.get(role).ok_or("an unknown type of message")?,
@@ -38,13 +39,13 @@ fn read(bytes: &[u8]) -> Result<Message> {
     let body = input.bits.open_type()?;
 
     let mut message = Message::new(Kind::of(procedure));
-    let mut input = Input::new(&body, &mut problems);
+    let mut input = Input::new(&body, notes);
     let _has_additions = input.bits.bit()?;
     let outcome = elements::read(&mut message, &mut input);
     // Of an unknown procedure's message, not even the form is known.
     if !matches!(message.kind, Kind::Other(_)) {
         outcome?;
-        message.problems = problems;
+        message.problems = mem::take(&mut notes.problems);
     }
     Ok(message)
 }

@@ -1,6 +1,7 @@
 //! ASN.1's forms as types, so that one description of an element both reads and writes it.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use oxirush_ngap::aper::{Octets, Reader, Writer};
 
@@ -10,10 +11,19 @@ pub(super) use crate::signalling::codec::Result;
 /// As many as Criticality Diagnostics can list.
 const MAX_PROBLEMS: usize = 256;
 
-/// Bits to read, and what has not been understood so far.
+/// Bits to read, and what has been noted so far.
 pub(super) struct Input<'a, 'p> {
     pub(super) bits: Reader<'a>,
-    problems: &'p mut Vec<Problem>,
+    notes: &'p mut Notes,
+}
+
+/// What reading finds beside the values.
+#[derive(Default)]
+pub(super) struct Notes {
+    /// What has not been understood.
+    pub(super) problems: Vec<Problem>,
+    /// The addresses in memory from which each key was read.
+    pub(super) keys: Vec<Range<usize>>,
 }
 
 /// One element of a container, with its value still encoded.
@@ -46,9 +56,9 @@ pub(super) trait Per {
 }
 
 impl<'a, 'p> Input<'a, 'p> {
-    pub(super) fn new(bytes: &'a [u8], problems: &'p mut Vec<Problem>) -> Self {
+    pub(super) fn new(bytes: &'a [u8], notes: &'p mut Notes) -> Self {
         let bits = Reader::new(bytes);
-        Self { bits, problems }
+        Self { bits, notes }
     }
 
     pub(super) fn field(&mut self) -> Result<Field<'a>> {
@@ -60,24 +70,30 @@ impl<'a, 'p> Input<'a, 'p> {
     }
 
     pub(super) fn value_of<'f>(&'f mut self, field: &'f Field<'_>) -> Input<'f, 'f> {
-        Input::new(&field.value, self.problems)
+        Input::new(&field.value, self.notes)
     }
 
     pub(super) fn note(&mut self, id: u16, criticality: Criticality, missing: bool) {
         if criticality == Criticality::Ignore {
             return;
         }
+        let problems = &mut self.notes.problems;
         // One that forces a rejection must not be lost behind many that do not.
         if criticality == Criticality::Reject {
-            self.problems.truncate(MAX_PROBLEMS - 1);
+            problems.truncate(MAX_PROBLEMS - 1);
         }
-        if self.problems.len() < MAX_PROBLEMS {
-            self.problems.push(Problem {
+        if problems.len() < MAX_PROBLEMS {
+            problems.push(Problem {
                 id,
                 criticality,
                 missing,
             });
         }
+    }
+
+    pub(super) fn note_key(&mut self, octets: &[u8]) {
+        let start = octets.as_ptr().addr();
+        self.notes.keys.push(start..start + octets.len());
     }
 
     /// Reads a sequence's extension container. `take` says whether it knows the element.

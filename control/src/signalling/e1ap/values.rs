@@ -180,6 +180,7 @@ impl Per for KeyOctets {
 
     fn read(input: &mut Input<'_, '_>) -> Result<Option<Key>> {
         let octets = input.bits.octet_string(0, UNBOUNDED)?;
+        input.note_key(&octets);
         Ok(octets.last_chunk().map(|&bytes| Key::new(bytes)))
     }
 

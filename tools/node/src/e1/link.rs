@@ -8,7 +8,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use upsec_control::signalling::e1ap::{self, Kind, Message};
+use upsec_control::signalling::e1ap::{self, blank_keys};
 
 use super::config::E1Config;
 use super::sctp::{self, Association};
@@ -142,59 +142,4 @@ fn write(association: &Association, queue: &Receiver<Vec<u8>>, tap: &Tap) {
         }
     }
     let _ = association.socket.shutdown(Shutdown::Both);
-}
-
-/// Sets the keys to zero. Where it is not certain where they are, all but the head goes.
-fn blank_keys(bytes: &mut [u8]) {
-    const HEAD_LEN: usize = 3;
-    let is_plain = |it: &Message| {
-        it.problems.is_empty() && !it.has_repeats && !matches!(it.kind, Kind::Other(_))
-    };
-    let Some(message) = Message::decode(bytes).ok().filter(is_plain) else {
-        return bytes.iter_mut().skip(HEAD_LEN).for_each(|byte| *byte = 0);
-    };
-    let keys = message
-        .security
-        .iter()
-        .flat_map(|it| [&it.cipher_key, &it.integrity_key]);
-    for key in keys.flatten() {
-        for at in 0..bytes.len() {
-            if bytes[at..].starts_with(key.expose()) {
-                // The first half of srsRAN's 32 bytes comes from the same derivation.
-                let is_long = at > 16 && bytes[at - 17] == 32;
-                bytes[if is_long { at - 16 } else { at }..at + 16].fill(0);
-            }
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// A Modification Request by pycrate, with keys of 32 bytes that are all `aa` and all `bb`.
-    fn request() -> Vec<u8> {
-        let [cipher, integrity] = ["aa", "bb"].map(|it| it.repeat(32));
-        hex::decode(format!(
-            "00090057000003000200020001000300020001000d0044124820{cipher}20{integrity}"
-        ))
-        .unwrap()
-    }
-
-    #[test]
-    fn a_tapped_message_loses_its_keys_and_nothing_else() {
-        let mut bytes = request();
-        blank_keys(&mut bytes);
-        let blank = |byte| if matches!(byte, 0xaa | 0xbb) { 0 } else { byte };
-        assert_eq!(bytes, Vec::from_iter(request().into_iter().map(blank)));
-    }
-
-    #[test]
-    fn a_damaged_message_shows_no_key() {
-        for len in 0..request().len() {
-            let mut bytes = request()[..len].to_vec();
-            blank_keys(&mut bytes);
-            assert!(!bytes.contains(&0xaa), "{len}");
-        }
-    }
 }
