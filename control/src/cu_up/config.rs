@@ -9,7 +9,6 @@ use upsec_dataplane::pipeline::{Marking, UeId};
 use upsec_dataplane::wire::gtpu;
 
 use crate::identity::{Plmn, Snssai};
-use crate::signalling::e1ap::ServedPlmn;
 
 /// Who a CU-UP is, and where its tunnels end.
 #[derive(Clone, Debug)]
@@ -17,7 +16,8 @@ use crate::signalling::e1ap::ServedPlmn;
 pub struct Config {
     pub(super) id: u64,
     pub(super) name: String,
-    pub(super) plmns: Vec<ServedPlmn>,
+    pub(super) plmns: Vec<Plmn>,
+    pub(super) slices: Vec<Snssai>,
     pub(super) n3: IpAddr,
     pub(super) f1u: IpAddr,
     pub(super) upf_port: u16,
@@ -33,7 +33,7 @@ impl Config {
     /// A CU-UP that names these two addresses as its tunnels' ends.
     ///
     /// It serves slice 1 of the test network 001-01. Its identity is the last 32 bits of `f1u`'s
-    /// address, so that several under one CU-CP differ. DUs are taken to use `f1u`'s port.
+    /// address, so that several under one CU-CP differ.
     pub fn new(n3: SocketAddr, f1u: SocketAddr) -> Self {
         let id = match f1u.ip() {
             IpAddr::V4(address) => address.to_bits(),
@@ -42,7 +42,8 @@ impl Config {
         Self {
             id: id.into(),
             name: "upsec".into(),
-            plmns: vec![ServedPlmn::new(Plmn::TEST, [Snssai::new(1, None)])],
+            plmns: vec![Plmn::TEST],
+            slices: vec![Snssai::new(1, None)],
             n3: n3.ip(),
             f1u: f1u.ip(),
             upf_port: gtpu::PORT,
@@ -69,14 +70,26 @@ impl Config {
 
     /// Sets the 1 to 12 networks that it announces. Sessions are not checked against them, since
     /// OpenAirInterface names none.
-    pub fn with_plmns(mut self, plmns: impl IntoIterator<Item = ServedPlmn>) -> Self {
+    pub fn with_plmns(mut self, plmns: impl IntoIterator<Item = Plmn>) -> Self {
         self.plmns = plmns.into_iter().collect();
         self
     }
 
-    /// Sets the UDP ports of UPFs and of DUs, which E1AP does not carry.
-    pub fn with_peer_ports(mut self, upf: u16, du: u16) -> Self {
-        (self.upf_port, self.du_port) = (upf, du);
+    /// Sets the slices that it announces in each network, up to 1,024.
+    pub fn with_slices(mut self, slices: impl IntoIterator<Item = Snssai>) -> Self {
+        self.slices = slices.into_iter().collect();
+        self
+    }
+
+    /// Sets the UDP port of UPFs, which E1AP does not carry. The default is 2152.
+    pub fn with_upf_port(mut self, port: u16) -> Self {
+        self.upf_port = port;
+        self
+    }
+
+    /// Sets the UDP port of DUs, which E1AP does not carry. The default is the CU-UP's own on F1-U.
+    pub fn with_du_port(mut self, port: u16) -> Self {
+        self.du_port = port;
         self
     }
 

@@ -11,7 +11,7 @@ use super::request::Request;
 use super::{Action, Config, Context, Notice};
 use crate::policy::Admission;
 use crate::signalling::Error;
-use crate::signalling::e1ap::{Cause, Criticality, Kind, Message, Role};
+use crate::signalling::e1ap::{Cause, Criticality, Kind, Message, Role, ServedPlmn};
 
 /// How long E1 Setup waits for its answer, and before it is tried again.
 const SETUP_PATIENCE: Duration = Duration::from_secs(5);
@@ -356,7 +356,8 @@ impl CuUp {
     fn introduce(&self, mut message: Message) -> Message {
         message.cu_up_id = Some(self.config.id);
         message.name = Some(self.config.name.clone());
-        message.plmns = self.config.plmns.clone();
+        let served = |&plmn| ServedPlmn::new(plmn, self.config.slices.clone());
+        message.plmns = self.config.plmns.iter().map(served).collect();
         message
     }
 

@@ -109,9 +109,7 @@ impl Request<'_> {
         let named = message
             .serving_plmn
             .filter(|&it| it != Plmn::from_bytes([0; 3]));
-        ue.plmn = named
-            .or(ue.plmn)
-            .or(self.config.plmns.first().map(|it| it.plmn));
+        ue.plmn = named.or(ue.plmn).or(self.config.plmns.first().copied());
         ue.activity_level = message.activity_level.unwrap_or(ue.activity_level);
         ue.inactivity_timer = message.inactivity_timer.or(ue.inactivity_timer);
         if let Some(change) = message.status_change {

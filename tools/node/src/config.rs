@@ -200,7 +200,7 @@ impl LiveConfig {
         self.node(NodePolicy::default()).map(drop)?;
         self.pdcp(Rat::Nr)
             .check(&upsec_dataplane::crypto::Suite::null())?;
-        self.e1.iter().try_for_each(|e1| e1.check([n3, f1u]))?;
+        self.e1.iter().try_for_each(|e1| e1.check(n3))?;
         let (mut ids, mut addresses) = (HashSet::new(), HashSet::new());
         for ue in &self.ues {
             let (id, max) = (ue.id(), UeId::MAX_IN_TEID);

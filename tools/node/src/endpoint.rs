@@ -1,4 +1,4 @@
-//! Where a tunnel ends.
+//! Where a tunnel or an association ends.
 
 use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
@@ -29,16 +29,12 @@ impl FromStr for Endpoint {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let without_port = |_| text.parse::<IpAddr>().map(|ip| (ip, gtpu::PORT).into());
-        match text.parse::<SocketAddr>().or_else(without_port) {
-            Ok(address) if address.ip().is_unspecified() => {
+        match socket_address(text, gtpu::PORT) {
+            Some(address) if address.ip().is_unspecified() => {
                 Err("use one address: a tunnel cannot end at all of them")
             }
-            Ok(mut address) => {
-                address.set_ip(address.ip().to_canonical());
-                Ok(Self(address))
-            }
-            Err(_) => Err("use an IP address, as 192.0.2.1, 192.0.2.1:2152 or [2001:db8::1]:2152"),
+            Some(address) => Ok(Self(address)),
+            None => Err("use an IP address, as 192.0.2.1, 192.0.2.1:2152 or [2001:db8::1]:2152"),
         }
     }
 }
@@ -46,6 +42,15 @@ impl FromStr for Endpoint {
 impl<'de> Deserialize<'de> for Endpoint {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = String::deserialize(deserializer)?;
-        text.trim().parse().map_err(D::Error::custom)
+        text.parse().map_err(D::Error::custom)
     }
+}
+
+/// An IP address with or without its port. One that is IPv4-mapped becomes the IPv4 address.
+pub(crate) fn socket_address(text: &str, default_port: u16) -> Option<SocketAddr> {
+    let text = text.trim();
+    let without_port = |_| text.parse::<IpAddr>().map(|ip| (ip, default_port).into());
+    let mut address = text.parse::<SocketAddr>().or_else(without_port).ok()?;
+    address.set_ip(address.ip().to_canonical());
+    Some(address)
 }

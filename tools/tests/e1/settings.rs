@@ -20,6 +20,15 @@ fn one_key_is_enough_and_all_are_read() {
 }
 
 #[test]
+fn an_ipv4_mapped_address_is_its_ipv4_address() {
+    check("cu_cp = '[::ffff:127.0.0.3]:38463'\naddress = '127.0.0.4'").success();
+    check("cu_cp = '127.0.0.3'\naddress = '::ffff:127.0.0.4'\nexternal_n3 = '::ffff:192.0.2.1'")
+        .success();
+    check("cu_cp = '::ffff:127.0.0.3'\naddress = '::1'").fails_with("one IP version");
+    check("cu_cp = '::ffff:0.0.0.0'").fails_with("use the CU-CP's IP address");
+}
+
+#[test]
 fn a_mistake_is_named() {
     check("id = 1").fails_with("cu_cp");
     check("cu_cp = 'cu-cp.example'").fails_with("use the CU-CP's IP address");

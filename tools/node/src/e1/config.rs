@@ -4,17 +4,18 @@ use std::net::{IpAddr, SocketAddr};
 use std::num::NonZeroU16;
 
 use anyhow::{Context, ensure};
-use serde::Deserialize;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
 use upsec_control::cu_up::{self, CuUp};
 use upsec_control::identity::{Plmn, Snssai};
-use upsec_control::policy::{Admission, NodePolicy};
-use upsec_control::signalling::e1ap::{self, ServedPlmn};
+use upsec_control::policy::Admission;
+use upsec_control::signalling::e1ap;
 use upsec_control::typed::one_or_more;
 use upsec_dataplane::pdcp::Threshold;
 use upsec_dataplane::pipeline::UeId;
-use upsec_dataplane::wire::gtpu;
 
 use crate::dscp::Markings;
+use crate::endpoint::socket_address;
 
 /// E1's UEs are numbered from here up. The control API has the numbers below.
 pub(crate) const FIRST_UE: UeId = UeId(10_000_000);
@@ -22,8 +23,9 @@ pub(crate) const FIRST_UE: UeId = UeId(10_000_000);
 #[derive(Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct E1Config {
-    #[serde(deserialize_with = "address_and_port")]
+    #[serde(deserialize_with = "cu_cp_address")]
     pub(crate) cu_cp: SocketAddr,
+    #[serde(default, deserialize_with = "canonical")]
     pub(crate) address: Option<IpAddr>,
     id: Option<u64>,
     name: Option<String>,
@@ -31,6 +33,7 @@ pub(crate) struct E1Config {
     plmns: Vec<Plmn>,
     #[serde(default, alias = "slice", deserialize_with = "one_or_more")]
     slices: Vec<Snssai>,
+    #[serde(default, deserialize_with = "canonical")]
     external_n3: Option<IpAddr>,
     upf_port: Option<NonZeroU16>,
     du_port: Option<NonZeroU16>,
@@ -47,22 +50,22 @@ impl E1Config {
         dscp: &Markings,
         admission: Admission,
     ) -> anyhow::Result<CuUp> {
-        fn or<T: Copy>(given: &[T], default: T) -> Vec<T> {
-            if given.is_empty() {
-                vec![default]
-            } else {
-                given.into()
-            }
-        }
-        let slices = or(&self.slices, Snssai::new(1, None));
-        let plmns = or(&self.plmns, Plmn::TEST).into_iter();
         let announced = SocketAddr::new(self.external_n3.unwrap_or(n3.ip()), n3.port());
-        let upf_port = self.upf_port.map_or(gtpu::PORT, NonZeroU16::get);
         let mut config = cu_up::Config::new(announced, f1u)
-            .with_plmns(plmns.map(|plmn| ServedPlmn::new(plmn, slices.clone())))
-            .with_peer_ports(upf_port, self.du_port.map_or(f1u.port(), NonZeroU16::get))
             .with_strict(self.strict)
             .with_first_ue(FIRST_UE);
+        if !self.plmns.is_empty() {
+            config = config.with_plmns(self.plmns.iter().copied());
+        }
+        if !self.slices.is_empty() {
+            config = config.with_slices(self.slices.iter().copied());
+        }
+        if let Some(port) = self.upf_port {
+            config = config.with_upf_port(port.get());
+        }
+        if let Some(port) = self.du_port {
+            config = config.with_du_port(port.get());
+        }
         if let Some(id) = self.id {
             config = config.with_id(id);
         }
@@ -78,7 +81,7 @@ impl E1Config {
         CuUp::new(config, admission).context("E1 Setup cannot say what [live.e1] does")
     }
 
-    pub(crate) fn check(&self, [n3, f1u]: [SocketAddr; 2]) -> anyhow::Result<()> {
+    pub(crate) fn check(&self, n3: SocketAddr) -> anyhow::Result<()> {
         let is_alike = |own: Option<IpAddr>, other: SocketAddr| {
             own.is_none_or(|it| it.is_ipv4() == other.is_ipv4())
         };
@@ -106,25 +109,17 @@ impl E1Config {
             self.name.iter().all(fits),
             "e1.name has 1 to 150 letters, digits, spaces or any of '()+,-./:=?"
         );
-        self.cu_up(
-            [n3, f1u],
-            None,
-            &Markings::default(),
-            Admission::new(NodePolicy::default()),
-        )
-        .map(drop)
+        Ok(())
     }
 }
 
-fn address_and_port<'de, D: serde::Deserializer<'de>>(from: D) -> Result<SocketAddr, D::Error> {
-    let text = String::deserialize(from)?;
-    let without_port = |_| {
-        text.trim()
-            .parse::<IpAddr>()
-            .map(|ip| (ip, e1ap::PORT).into())
-    };
-    let address = text.trim().parse::<SocketAddr>().or_else(without_port).ok();
+fn cu_cp_address<'de, D: Deserializer<'de>>(from: D) -> Result<SocketAddr, D::Error> {
+    let address = socket_address(&String::deserialize(from)?, e1ap::PORT);
     let address = address.filter(|it| !it.ip().is_unspecified() && it.port() != 0);
     let forms = "use the CU-CP's IP address, as 192.0.2.1, 192.0.2.1:38462 or [2001:db8::1]:38462";
-    address.ok_or_else(|| serde::de::Error::custom(forms))
+    address.ok_or_else(|| D::Error::custom(forms))
+}
+
+fn canonical<'de, D: Deserializer<'de>>(from: D) -> Result<Option<IpAddr>, D::Error> {
+    IpAddr::deserialize(from).map(|ip| Some(ip.to_canonical()))
 }
