@@ -88,7 +88,7 @@ fn tshark_sees_both_interfaces_as_their_peers_do() {
 }
 
 #[test]
-fn the_keys_open_the_capture_across_a_rekey() {
+fn the_keys_open_the_capture_across_a_rekey_and_a_new_tunnel() {
     let node = Node::start("");
     let port = node.du.local_addr().unwrap().port().to_string();
     let session = node.attach(json!({}));
@@ -106,11 +106,16 @@ fn the_keys_open_the_capture_across_a_rekey() {
         ],
     );
     let packet = upsec_capture::udp_packet([10, 0, 0, 1].into(), [10, 0, 0, 2].into(), b"hello");
-    for _ in 0..2 {
+    let ten_pass = || {
         (0..10).for_each(|_| send(&node.upf, teid(&session["n3"]), &packet));
         (0..10).for_each(|_| drop(g_pdu(&node.du)));
-        node.call("POST /ues/1/rekey", Value::Null, 200);
-    }
+    };
+    ten_pass();
+    node.call("POST /ues/1/rekey", Value::Null, 200);
+    ten_pass();
+    let moved = json!({ "du": { "teid": 77 } });
+    node.call("PATCH /ues/1/sessions/1", moved, 200);
+    ten_pass();
     signal(&tap.process, "INT");
     assert_eq!(tap.summary()["lost"], 0);
     let report = upsec([
@@ -127,7 +132,7 @@ fn the_keys_open_the_capture_across_a_rekey() {
     .json();
     assert_eq!(
         (&report["verified"], &report["failed"]),
-        (&json!(20), &json!(0))
+        (&json!(30), &json!(0))
     );
 }
 

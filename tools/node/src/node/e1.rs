@@ -1,11 +1,10 @@
 //! The station's part in E1: the CU-UP's state machine, joined to the workers and the events.
 
-use std::collections::BTreeSet;
 use std::iter;
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use upsec_control::cu_up::{Action, Context, CuUp, Notice};
+use upsec_control::cu_up::{Action, CuUp, Notice};
 use upsec_control::signalling::e1ap::Cause;
 use upsec_dataplane::pdcp::Alert;
 use upsec_dataplane::pipeline::{Command, Event, UeId};
@@ -14,7 +13,6 @@ use super::station::Station;
 use super::views;
 use crate::NOTICE;
 use crate::e1::{News, Outbox};
-use crate::tap::Keys;
 
 pub(super) struct E1 {
     pub(super) cu_up: CuUp,
@@ -78,9 +76,7 @@ impl Station {
             _ => e1.cu_up.handle_event(event, out),
         });
         if let Event::KeysReplaced(bearer) = event {
-            let ue = self.e1.as_ref().and_then(|it| it.cu_up.ue(bearer.ue));
-            self.tap
-                .keys(|| ue.map(|ue| self.export_e1_keys(ue)).unwrap_or_default());
+            self.tap.keys(|| self.export_keys(bearer.ue));
         }
     }
 
@@ -95,27 +91,12 @@ impl Station {
         }
     }
 
-    pub(super) fn export_e1_keys(&self, ue: &Context) -> Vec<Keys> {
-        let drbs = ue.sessions().iter().flat_map(|it| it.drbs());
-        let drbs = drbs.filter(|drb| !drb.lower().is_pending());
-        drbs.map(|drb| {
-            Keys::new(
-                drb.pdcp(),
-                drb.lower(),
-                drb.export_keys(),
-                self.site.f1u.ip(),
-            )
-        })
-        .collect()
-    }
-
     /// Does nothing on a node without E1.
     pub(super) fn run_e1(&mut self, step: impl FnOnce(&mut E1, Duration, &mut Vec<Action>)) {
         let (Some(e1), mut actions) = (&mut self.e1, Vec::new()) else {
             return;
         };
         step(e1, self.started.elapsed(), &mut actions);
-        self.tap_e1_keys(&actions);
 
         // Each UE's commands reach its worker in one batch, and no packet passes between them.
         let (mut commands, mut others) = (Vec::new(), Vec::new());
@@ -125,6 +106,7 @@ impl Station {
                 other => others.push(other),
             }
         }
+        self.tap_keys(&commands);
         let (mut commands, mut failed) = (commands.into_iter().peekable(), Vec::new());
         while let Some(ue) = commands.peek().map(Command::ue) {
             let batch = iter::from_fn(|| commands.next_if(|it| it.ue() == ue));
@@ -172,22 +154,6 @@ impl Station {
         let (name, details) = describe(notice);
         let text = json!({ "text": notice.to_string() });
         self.followers.tell(name, views::merged(details, text));
-    }
-
-    fn tap_e1_keys(&self, actions: &[Action]) {
-        self.tap.keys(|| {
-            let keyed = actions.iter().filter_map(|action| match action {
-                Action::Apply(
-                    it @ (Command::SetLegs { .. }
-                    | Command::Reestablish { .. }
-                    | Command::ReestablishOrContinue { .. }),
-                ) => Some(it.ue()),
-                _ => None,
-            });
-            let ues = BTreeSet::from_iter(keyed).into_iter();
-            let ues = ues.flat_map(|ue| self.e1.as_ref()?.cu_up.ue(ue));
-            ues.flat_map(|ue| self.export_e1_keys(ue)).collect()
-        });
     }
 }
 

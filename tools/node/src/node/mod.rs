@@ -5,6 +5,7 @@ mod changes;
 mod e1;
 mod events;
 mod health;
+mod key_export;
 mod listen;
 mod metrics;
 mod roster;

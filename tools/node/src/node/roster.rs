@@ -7,7 +7,6 @@ use upsec_dataplane::pipeline::{PathStatus, UeId};
 use super::station::Station;
 use super::views::{UeView, role};
 use crate::http::Rejection;
-use crate::tap::Keys;
 
 impl Station {
     /// The UEs from the id `first` on, in order.
@@ -37,17 +36,7 @@ impl Station {
             .sum()
     }
 
-    /// The keys of every bearer, for a tap that has asked for them.
-    pub(super) fn export_all_keys(&self) -> Vec<Keys> {
-        let of_e1 = self.e1_ues().flat_map(|ue| self.export_e1_keys(ue));
-        self.node
-            .ues()
-            .flat_map(|ue| self.export_keys(ue))
-            .chain(of_e1)
-            .collect()
-    }
-
-    fn e1_ues(&self) -> impl Iterator<Item = &Context> {
+    pub(super) fn e1_ues(&self) -> impl Iterator<Item = &Context> {
         self.e1.iter().flat_map(|it| it.cu_up.ues())
     }
 

@@ -1,6 +1,6 @@
 //! The control side and the workers, kept in step.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -9,7 +9,7 @@ use serde_json::json;
 use socket2::Socket;
 use upsec_control::keys::NodeKey;
 use upsec_control::policy::{Admission, Costs, Decision, Policies};
-use upsec_control::ran::{Action, Error, Node, OnAlarm, UeContext};
+use upsec_control::ran::{Action, Error, Node, OnAlarm};
 use upsec_control::typed::Hex;
 use upsec_dataplane::crypto::{Backend, Engine};
 use upsec_dataplane::pipeline::{Command, UeId};
@@ -26,7 +26,7 @@ use crate::config::LiveConfig;
 use crate::http::{Rejection, Status};
 use crate::request::{NewSession, NewUe, Radio, Rekey};
 use crate::rrc;
-use crate::tap::{Keys, Tap};
+use crate::tap::Tap;
 use crate::totals::Totals;
 
 /// Until the next reading of the load, new sessions count with their expected cost.
@@ -240,16 +240,6 @@ impl Station {
         }
     }
 
-    /// The keys of a UE's bearers, for a tap that has asked for them.
-    pub(super) fn export_keys(&self, ue: &UeContext) -> Vec<Keys> {
-        let drbs = ue.sessions().iter().flat_map(|it| it.drbs());
-        let keys = self.node.export_keys(ue.id()).unwrap_or_default();
-        let f1u = self.site.f1u.ip();
-        drbs.zip(keys)
-            .map(|(drb, keys)| Keys::new(drb.pdcp(), drb.lower(), keys, f1u))
-            .collect()
-    }
-
     /// Lets the workers finish what has reached them.
     pub(super) fn stop(mut self) -> anyhow::Result<Totals> {
         self.leave_e1();
@@ -286,20 +276,10 @@ impl Station {
     /// A UE for which a step fails is released, since its two ends may no longer agree.
     fn carry_out(&mut self, actions: Vec<Action>) -> Result<(), Rejection> {
         let (mut failed, mut rekeyed) = (BTreeMap::new(), Vec::new());
-        self.tap.keys(|| {
-            let keyed = actions.iter().filter_map(|action| match action {
-                Action::Apply(
-                    it @ (Command::AddBearer(_)
-                    | Command::Rekey { .. }
-                    | Command::Reestablish { .. }),
-                ) => Some(it.ue()),
-                _ => None,
-            });
-            let ues = BTreeSet::from_iter(keyed)
-                .into_iter()
-                .flat_map(|ue| self.node.ue(ue));
-            ues.flat_map(|ue| self.export_keys(ue)).collect()
-        });
+        self.tap_keys(actions.iter().filter_map(|action| match action {
+            Action::Apply(command) => Some(command),
+            _ => None,
+        }));
         for action in actions {
             let (ue, done) = match action {
                 Action::Apply(command) if !failed.contains_key(&command.ue()) => {
