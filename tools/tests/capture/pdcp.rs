@@ -79,19 +79,7 @@ fn a_bad_record_gets_an_error_in_its_place() {
     let good = record(b"data");
     let faults = [
         ("count", json!(6), "MAC-I does not match"),
-        ("count", json!(1_u64 << 32), "expected u32 at column"),
         ("bearer", json!(32), "bearer: expected 0 to 31"),
-        ("direction", json!(2), "direction"),
-        ("sn_bits", json!(13), "sn_bits"),
-        ("cipher", json!("des"), "nea0, nea1, nea2, nea3"),
-        ("integrity", json!("md5"), "nia3, none"),
-        (
-            "cipher_key",
-            json!(""),
-            "cipher_key: expected 32 hex digits, found 0",
-        ),
-        ("protected", json!("8000"), "shorter than its header"),
-        ("protected", json!("00".repeat(10_000)), "longer than"),
         (
             "protected",
             json!("00".repeat(200_000)),
@@ -117,6 +105,95 @@ fn a_bad_record_gets_an_error_in_its_place() {
         );
         assert_eq!(pair[1]["plain"], good["plain"]);
     }
+}
+
+/// The error for a good record with this one field changed, or left out.
+fn error_for(field: &str, value: Option<Value>) -> String {
+    let operation = if field == "plain" {
+        "protect"
+    } else {
+        "unprotect"
+    };
+    let mut bad = record(b"data");
+    match value {
+        Some(value) => bad[field] = value,
+        None => drop(bad.as_object_mut().unwrap().remove(field)),
+    }
+    let answer = answers(&["pdcp", operation], &lines(&[bad])).remove(0);
+    let error = answer["error"].as_str();
+    error.unwrap_or_else(|| panic!("{field}: {answer}")).into()
+}
+
+#[test]
+fn a_missing_field_and_one_of_the_wrong_type_are_named() {
+    let good = record(b"data");
+    for (field, value) in good.as_object().unwrap() {
+        for absent in [None, Some(Value::Null)] {
+            let error = error_for(field, absent);
+            assert!(
+                error.starts_with(&format!("missing field `{field}`: expected a")),
+                "{error}"
+            );
+        }
+        let other = match value {
+            Value::String(_) => (json!(123_456_789), "a number"),
+            _ => (json!("123456789"), "a string"),
+        };
+        let others = [
+            (json!([1]), "an array"),
+            (json!({}), "an object"),
+            (json!(true), "a boolean"),
+        ];
+        for (wrong, found) in others.into_iter().chain([other]) {
+            let error = error_for(field, Some(wrong));
+            assert!(
+                error.starts_with(&format!("{field}: expected a")),
+                "{error}"
+            );
+            assert!(error.ends_with(&format!("found {found}")), "{error}");
+            assert!(!error.contains("123456789"), "it may be a key: {error}");
+        }
+    }
+}
+
+#[test]
+fn a_value_that_is_not_allowed_is_named_with_its_field() {
+    let odd = "an odd number of hex digits: write each byte with two";
+    let too_long = json!("00".repeat(10_000));
+    #[rustfmt::skip]
+    let faults = [
+        ("count", json!(1_u64 << 32), "expected 0 to 4294967295, found 4294967296"),
+        ("count", json!(-1), "expected 0 to 4294967295, found -1"),
+        ("count", json!(1.5), "expected 0 to 4294967295, found 1.5"),
+        ("bearer", json!(32), "expected 0 to 31, found 32"),
+        ("bearer", json!(256), "expected 0 to 31, found 256"),
+        ("direction", json!(2), "expected 0 for uplink or 1 for downlink, found 2"),
+        ("sn_bits", json!(13), "expected 5, 7, 12, 15 or 18, found 13"),
+        ("sdap_header", json!(1), "expected true or false, found a number"),
+        ("cipher", json!("nia2"), r#"unknown algorithm "nia2": use one of nea0, nea1, nea2, nea3"#),
+        ("integrity", json!("md5"), r#"unknown algorithm "md5": use one of nia0, nia1, nia2, nia3, none"#),
+        ("cipher_key", json!(""), "expected 32 hex digits, found 0"),
+        ("cipher_key", json!("0g".repeat(16)), "'g' is not a hex digit"),
+        ("integrity_key", json!("00".repeat(32)), "expected 32 hex digits, found 64"),
+        ("integrity_key", json!("000"), odd),
+        ("plain", json!("80000"), odd),
+        ("plain", json!("8000"), "the PDU is shorter than its header and MAC-I"),
+        ("plain", too_long.clone(), "the PDU is longer than 9216 bytes"),
+        ("protected", json!("80zz"), "'z' is not a hex digit"),
+        ("protected", json!("800005aabbcc"), "the PDU is shorter than its header and MAC-I"),
+        ("protected", too_long, "the PDU is longer than 9216 bytes"),
+    ];
+    for (field, value, cause) in faults {
+        assert_eq!(error_for(field, Some(value)), format!("{field}: {cause}"));
+    }
+}
+
+#[test]
+fn a_field_that_stands_twice_is_named() {
+    let twice = lines(&[record(b"data")]).replacen('{', r#"{"count":1,"#, 1);
+    let answer = answers(&["pdcp", "protect"], &twice).remove(0);
+    let error = answer["error"].as_str().unwrap();
+    assert!(error.starts_with("duplicate field `count`"), "{error}");
 }
 
 #[test]

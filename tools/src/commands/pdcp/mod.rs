@@ -1,16 +1,16 @@
 //! `upsec pdcp`: single PDUs, one to a line of JSON, through the burst call.
 
+mod record;
+
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::path::PathBuf;
 
-use anyhow::{Context, anyhow, bail, ensure};
-use serde::{Deserialize, Serialize};
-use upsec_control::typed::{Hex, Parsed, parse_hex};
-use upsec_dataplane::crypto::{
-    Bearer, Cipher, Direction, Engine, Integrity, Job, Key, Nonce, Suite,
-};
+use anyhow::{Context, anyhow, bail};
+use serde::Serialize;
+use upsec_dataplane::crypto::{Engine, Job};
 
+use self::record::Request;
 use crate::global::Global;
 use crate::terminal;
 
@@ -34,11 +34,12 @@ Example:
 
 /// Protect or unprotect single PDCP PDUs, given as JSON Lines
 ///
-/// Each record gets one line of JSON, in order: `protected` or `plain`, else `error`. Headers are
-/// taken as they are given.
+/// Each record is answered with one line of JSON, in order. That line holds `protected` or `plain`,
+/// or else an `error` that names the faulty field. PDCP headers are not checked.
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLE)]
 pub struct Args {
+    /// What to do with each PDU
     operation: Operation,
     /// Read the records from this file, not from standard input
     file: Option<PathBuf>,
@@ -50,30 +51,6 @@ enum Operation {
     Protect,
     /// Decipher, then check and remove the MAC-I
     Unprotect,
-}
-
-#[derive(Deserialize)]
-struct Record {
-    plain: Option<String>,
-    protected: Option<String>,
-    count: u32,
-    bearer: u8,
-    direction: u8,
-    sn_bits: u8,
-    #[serde(default)]
-    sdap_header: bool,
-    cipher: Parsed<Cipher>,
-    cipher_key: Option<String>,
-    integrity: String,
-    integrity_key: Option<String>,
-}
-
-/// A record that is ready for the engine.
-struct Request {
-    suite: Suite,
-    nonce: Nonce,
-    pdu: Vec<u8>,
-    clear_len: usize,
 }
 
 #[derive(Serialize)]
@@ -178,92 +155,4 @@ fn answer_burst(
         },
     };
     burst.into_iter().map(answer).collect()
-}
-
-impl Request {
-    fn parse(line: &[u8], operation: Operation) -> anyhow::Result<Self> {
-        let record = Record::parse(line)?;
-        let suite = record.suite()?;
-        let (field, text, mac_room) = match operation {
-            Operation::Protect => ("plain", &record.plain, suite.mac_len()),
-            Operation::Unprotect => ("protected", &record.protected, 0),
-        };
-        let text = text
-            .as_ref()
-            .with_context(|| format!("missing field `{field}`"))?;
-        let mut pdu = parse_hex(text).context(field)?;
-        pdu.resize(pdu.len() + mac_room, 0);
-
-        let mut request = Self {
-            suite,
-            nonce: record.nonce()?,
-            pdu,
-            clear_len: record.clear_len()?,
-        };
-        request.job().context(field)?;
-        Ok(request)
-    }
-
-    fn job(&mut self) -> anyhow::Result<Job<'_>> {
-        Ok(Job::new(
-            &self.suite,
-            self.nonce,
-            &mut self.pdu,
-            self.clear_len,
-        )?)
-    }
-}
-
-impl Record {
-    fn parse(line: &[u8]) -> anyhow::Result<Self> {
-        ensure!(
-            line.starts_with(b"{"),
-            "expected a JSON object on each line; `jq -c '.[]'` makes those of an array"
-        );
-        // The parser sees this line alone, and would call each one line 1.
-        serde_json::from_slice(line)
-            .map_err(|error| anyhow!(error.to_string().replace(" at line 1 column", " at column")))
-    }
-
-    fn suite(&self) -> anyhow::Result<Suite> {
-        let key = |text: &Option<String>, is_null: bool| match is_null {
-            true => Ok(Key::new([0; 16])),
-            false => text
-                .as_deref()
-                .unwrap_or("")
-                .parse()
-                .map(|key: Hex<16>| Key::new(key.0)),
-        };
-        let Parsed(cipher) = self.cipher;
-        let cipher_key = key(&self.cipher_key, cipher.is_null()).context("cipher_key")?;
-        let suite = Suite::null().with_cipher(cipher, &cipher_key);
-        if self.integrity.eq_ignore_ascii_case("none") {
-            return Ok(suite);
-        }
-        let integrity: Integrity = self
-            .integrity
-            .parse()
-            .map_err(|error| anyhow!("{error}, none"))?;
-        let integrity_key =
-            key(&self.integrity_key, integrity.is_null()).context("integrity_key")?;
-        Ok(suite.with_integrity(integrity, &integrity_key))
-    }
-
-    fn nonce(&self) -> anyhow::Result<Nonce> {
-        let bearer = Bearer::new(self.bearer).context("bearer: expected 0 to 31")?;
-        let direction = match self.direction {
-            0 => Direction::Uplink,
-            1 => Direction::Downlink,
-            _ => bail!("direction: expected 0 for uplink or 1 for downlink"),
-        };
-        Ok(Nonce::new(self.count, bearer, direction))
-    }
-
-    fn clear_len(&self) -> anyhow::Result<usize> {
-        ensure!(
-            matches!(self.sn_bits, 5 | 7 | 12 | 15 | 18),
-            "sn_bits: expected 5, 7, 12, 15 or 18"
-        );
-        Ok(usize::from(self.sn_bits.div_ceil(8)) + usize::from(self.sdap_header))
-    }
 }
