@@ -1,9 +1,22 @@
 // For a stack with a PDCP of its own: all six algorithms in one burst, against test data of
 // TS 33.401 annex C and TS 35.223.
+//
+//     cc algorithms.c -o algorithms $(pkg-config --cflags --libs upsec)
 
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <upsec.h>
 
-#include "check.h"
+// Stops the program at the first thing that is wrong.
+#define CHECK(holds) ((holds) ? (void)0 : fail(__LINE__, #holds))
+#define MUST(call) CHECK((call) == UPSEC_OK)
+
+static void fail(int line, const char *what)
+{
+    fprintf(stderr, "line %d: %s does not hold (%s)\n", line, what, upsec_last_error());
+    exit(1);
+}
 
 #define KEY_A "\xd3\xc5\xd5\x92\x32\x7f\xb1\x1c\x40\x35\xc6\x68\x0a\xf8\xc6\xd1"
 #define KEY_B "\x17\x3d\x14\xba\x50\x03\x73\x1d\x7a\x60\x04\x94\x70\xf0\x0a\x29"

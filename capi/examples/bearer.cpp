@@ -1,10 +1,23 @@
 // From C++: handles in smart pointers, and an LTE DRB against test set 1 of TS 33.401 C.1.
+//
+//     c++ bearer.cpp -o bearer $(pkg-config --cflags --libs upsec)
 
 #include <array>
+#include <cstdio>
+#include <cstdlib>
 #include <cstring>
 #include <memory>
+#include <upsec.h>
 
-#include "check.h"
+// Stops the program at the first thing that is wrong.
+#define CHECK(holds) ((holds) ? (void)0 : fail(__LINE__, #holds))
+#define MUST(call) CHECK((call) == UPSEC_OK)
+
+static void fail(int line, const char *what)
+{
+    std::fprintf(stderr, "line %d: %s does not hold (%s)\n", line, what, upsec_last_error());
+    std::exit(1);
+}
 
 struct Free {
     void operator()(upsec_engine_t *it) const { upsec_engine_free(it); }
@@ -45,5 +58,5 @@ int main()
     packet.len = 4;
     MUST(upsec_pdcp_protect(engine.get(), 0, &packet, 1));
     CHECK((buffer == std::array<uint8_t, 6>{{0x89, 0xb4, 0xe9, 0xfe, 0xd8, 0xa6}}));
-    puts("C++: the PDU matches");
+    std::puts("C++: the PDU matches");
 }

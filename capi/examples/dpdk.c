@@ -1,15 +1,27 @@
 // Protects DPDK mbufs where they lie: bursts come from port 0, pass PDCP on four bearers, and leave
 // by the same port. To check them, a UE first opens a copy of each PDU.
 //
-//     mbufs --no-huge --no-pci --vdev net_null0,size=1400
-//     mbufs --no-huge --no-pci --vdev net_pcap0,rx_pcap=in.pcap,tx_pcap=out.pcap
+//     cc dpdk.c -o mbufs $(pkg-config --cflags --libs upsec libdpdk)
+//     ./mbufs --no-huge --no-pci --vdev net_null0,size=1400
+//     ./mbufs --no-huge --no-pci --vdev net_pcap0,rx_pcap=in.pcap,tx_pcap=out.pcap
 
 #include <rte_eal.h>
 #include <rte_ethdev.h>
 #include <rte_mbuf.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <upsec.h>
 
-#include "check.h"
+// Stops the program at the first thing that is wrong.
+#define CHECK(holds) ((holds) ? (void)0 : fail(__LINE__, #holds))
+#define MUST(call) CHECK((call) == UPSEC_OK)
+
+static void fail(int line, const char *what)
+{
+    fprintf(stderr, "line %d: %s does not hold (%s)\n", line, what, upsec_last_error());
+    exit(1);
+}
 
 enum { PORT = 0, BURST = 64, BEARERS = 4, MAX_PACKETS = 4096 };
 

@@ -1,9 +1,22 @@
 // A gNB sets up a PDU session: it decides on protection, derives the keys and sends a burst. A UE
 // receives it, with one PDU forged on the way.
+//
+//     cc gnb.c -o gnb $(pkg-config --cflags --libs upsec)
 
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <upsec.h>
 
-#include "check.h"
+// Stops the program at the first thing that is wrong.
+#define CHECK(holds) ((holds) ? (void)0 : fail(__LINE__, #holds))
+#define MUST(call) CHECK((call) == UPSEC_OK)
+
+static void fail(int line, const char *what)
+{
+    fprintf(stderr, "line %d: %s does not hold (%s)\n", line, what, upsec_last_error());
+    exit(1);
+}
 
 enum { N = 3, HEADROOM = 16, SIZE = 64, MILLISECOND = 1000 * 1000 };
 

@@ -18,7 +18,8 @@ export LD_LIBRARY_PATH="$scratch/lib${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}"
 cd "${1:-.}"
 read -ra shared < <(pkg-config --cflags --libs upsec)
 read -ra static < <(pkg-config --cflags --libs --static upsec | sed 's/-lupsec/-l:libupsec.a/')
-c=("${CC:-cc}" -g -Wall -Wextra -Werror -Iexamples)
+# A release's tests include a header from its examples.
+c=("${CC:-cc}" -g -Wall -Wextra -Werror ${1:+-Iexamples})
 cxx=("${CXX:-c++}" -g -Wall -Wextra -Werror -pedantic)
 passed=0 skipped=0
 
@@ -36,6 +37,23 @@ have() {
     skipped=$((skipped + 1))
     return 1
 }
+
+# Builds an example as its reader would: alone in a folder, by the command in its first comment.
+build_alone() (
+    command=$(sed -nE 's,^//     ((cc|c\+\+) .*),\1,p' "$1")
+    folder=$(mktemp -d -p "$scratch")
+    cp "$1" "$folder"
+    cd "$folder"
+    bash -c "${command:?$1 does not say how it is built}"
+)
+
+if [[ -z ${1:-} ]]; then
+    for example in examples/*.c examples/*.cpp; do
+        if [[ $example != */dpdk.c ]] || have libdpdk-dev pkg-config --exists libdpdk; then
+            run build_alone "$example"
+        fi
+    done
+fi
 
 "${c[@]}" -std=c99 -pedantic examples/algorithms.c -o "$scratch/algorithms" "${shared[@]}"
 run "$scratch/algorithms"

@@ -6,7 +6,7 @@
 #include <pthread.h>
 #include <string.h>
 
-#include "check.h"
+#include "../check.h"
 
 static _Alignas(4096) uint8_t stack[1 << 20];
 

@@ -1,4 +1,4 @@
-// How the examples and tests stop at the first thing that is wrong.
+// How the tests stop at the first thing that is wrong.
 
 #pragma once
 
