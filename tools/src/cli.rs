@@ -20,7 +20,7 @@ Examples:
 
 Exit status: 0 done, 1 failed, 2 wrong usage.";
 
-/// The user-plane security of a 5G or LTE base station.
+/// The user-plane security of a 5G or LTE base station (a "node").
 #[derive(Debug, Parser)]
 #[command(name = "upsec", version, after_help = EXAMPLES)]
 struct Cli {

@@ -6,7 +6,7 @@ use upsec_dataplane::crypto::Backend;
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Global options")]
 pub struct Global {
-    /// The crypto back end: auto, avx512, avx2, neon or portable
+    /// Which implementation of the algorithms to use: auto, avx512, avx2, neon or portable
     #[arg(long, global = true, default_value = "auto")]
     pub backend: Backend,
     /// Print one JSON object on standard output, and nothing else there

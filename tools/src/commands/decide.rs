@@ -17,16 +17,16 @@ const EXAMPLES: &str = "Examples:
   upsec decide --integrity preferred --confidentiality required --load 0.9
   upsec decide --config upsec.toml --slice 2 --dnn plant --location secured
 
-A refusal is an answer, so its exit status is 0.";
+The exit status is 0 even if the session is refused.";
 
 /// Decide one session's protection, and say why
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// required, preferred or not-needed; beside the core's rules, what holds where none matches
+    /// The core's requirement for integrity: required, preferred or not-needed. A matching rule of --config overrides it
     #[arg(long, value_name = "I", required_unless_present = "config")]
     integrity: Option<Requirement>,
-    /// The same for ciphering
+    /// The core's requirement for ciphering, in the same way
     #[arg(
         long,
         value_name = "I",
@@ -34,7 +34,7 @@ pub struct Args {
         alias = "ciphering"
     )]
     confidentiality: Option<Requirement>,
-    /// The node's policy, and the core's rules, which then run first
+    /// A configuration file with the node's policy and the core's rules
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     #[command(flatten)]
@@ -46,18 +46,18 @@ pub struct Args {
 }
 
 #[derive(Debug, clap::Args)]
-#[command(next_help_heading = "The node")]
+#[command(next_help_heading = "The node (base station)")]
 struct NodeArgs {
-    /// Its load
+    /// The node's load, from 0 (idle) to 1 (full)
     #[arg(long, value_name = "0..1", default_value = "0", value_parser = load, allow_negative_numbers = true)]
     load: f64,
-    /// It is saving power
+    /// The node is saving power
     #[arg(long)]
     power_saving: bool,
-    /// It is shared, and this core may not use protection on it
+    /// The RAN is shared, and this core is not authorised to use protection on it
     #[arg(long, alias = "unauthorized")]
     unauthorised: bool,
-    /// The number of UEs connected to it
+    /// The number of UEs that are connected to the node
     #[arg(long, value_name = "N", default_value_t)]
     ues: usize,
     /// The local time, as "sun 14:30" [default: now]
@@ -71,22 +71,22 @@ struct SessionArgs {
     /// The UE's ciphers, with commas between, or none
     #[arg(long, value_name = "LIST", default_value = "nea1,nea2,nea3", value_parser = list::<Cipher>)]
     ue_ciphers: List<Cipher>,
-    /// The UE's integrity algorithms, likewise
+    /// The UE's integrity algorithms, with commas between, or none
     #[arg(long, value_name = "LIST", default_value = "nia1,nia2,nia3", value_parser = list::<Integrity>)]
     ue_integrity: List<Integrity>,
     /// The UE's maximum integrity-protected rate: 64kbps or full
     #[arg(long, value_name = "RATE", default_value_t)]
     ue_max_rate: MaxRate,
-    /// The expected traffic, whose cost to one core of this machine is added to the load
+    /// The session's expected traffic. What it costs one CPU core of this machine is added to the load
     #[arg(long, value_name = "BIT/S", value_parser = bit_rate)]
     bit_rate: Option<u64>,
-    /// The rate that its GBR flows need
+    /// The rate that the session's GBR flows need
     #[arg(long, value_name = "BIT/S", value_parser = bit_rate)]
     guaranteed_bit_rate: Option<u64>,
-    /// Its slice, as 1 or 1-0000ff
+    /// The session's slice, as 1 or 1-0000ff
     #[arg(long)]
     slice: Option<Snssai>,
-    /// The network of the core that asks, as 001-01 [default: that of the configuration's core]
+    /// The PLMN of the core that requests the session, as 001-01 [default: that of the configuration's core]
     #[arg(long = "core", value_name = "PLMN")]
     asking_core: Option<Plmn>,
 }
@@ -122,19 +122,19 @@ struct CoreArgs {
     /// The subscription's policy, as integrity=required,confidentiality=preferred
     #[arg(long, value_name = "WISHES")]
     subscription: Option<Wishes>,
-    /// The home network's decision, likewise
+    /// The home network's binding decision, written as for --subscription
     #[arg(long, value_name = "WISHES")]
     home_decision: Option<Wishes>,
-    /// The home network's preference, likewise
+    /// The home network's preference, written as for --subscription
     #[arg(long, value_name = "WISHES")]
     home_preference: Option<Wishes>,
-    /// The UE's preference, likewise
+    /// The UE's preference, written as for --subscription
     #[arg(long, value_name = "WISHES")]
     ue_preference: Option<Wishes>,
-    /// The UE can protect the session as far as the core, with its algorithms
+    /// The UE supports protection that ends in a UPF, which is outside the standard
     #[arg(long)]
     ue_in_core: bool,
-    /// The UE is a visitor whose packets never reach its home network
+    /// The UE is roaming, and its packets do not pass through its home network
     #[arg(long)]
     local_breakout: bool,
 }

@@ -1,4 +1,4 @@
-//! `[dual_connectivity]`: a pair of nodes for the story to play.
+//! `[dual_connectivity]`: a pair of nodes for the scenario to play.
 
 use serde::Deserialize;
 use upsec_control::keys::System;

@@ -20,7 +20,7 @@ pub(super) fn play(stage: &mut Stage) -> anyhow::Result<()> {
     for &end in End::ALL {
         let text = format!("upf.end = '{end}'\n{RULE}");
         network.policies.core =
-            Some(TomlFile::new("the story's policy", &text).parse::<CorePolicy>()?);
+            Some(TomlFile::new("the scenario's policy", &text).parse::<CorePolicy>()?);
         if let Some((session, in_core)) = connect(&mut network, Wanted::robot())? {
             meddle(&mut network, session)?;
             anyhow::ensure!(

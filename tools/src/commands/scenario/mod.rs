@@ -1,4 +1,4 @@
-//! `upsec scenario`. A story is a function on a [`Stage`], in a file of its own.
+//! `upsec scenario`. A scenario is a function on a [`Stage`], in a file of its own.
 
 mod ciot_reestablishment;
 mod count_wrap;
@@ -36,17 +36,17 @@ const EXAMPLES: &str = "Examples:
   upsec scenario --list
   upsec scenario path-switch --out path-switch.pcap";
 
-/// Play a story through the real control code and dataplane, and check its outcome
+/// Simulate a procedure with core, base stations and UEs, and check its outcome
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The story
+    /// The name of the scenario
     #[arg(required_unless_present = "list")]
     name: Option<String>,
-    /// List the stories
+    /// List the scenarios
     #[arg(long, conflicts_with_all = ["name", "config", "out"])]
     list: bool,
-    /// The core's policy and the nodes
+    /// A configuration file with the core's policy and the base stations
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// Write the signalling and the user packets to this capture
@@ -54,81 +54,81 @@ pub struct Args {
     out: Option<PathBuf>,
 }
 
-struct Story {
+struct Scenario {
     name: &'static str,
     summary: &'static str,
     play: fn(&mut Stage) -> anyhow::Result<()>,
 }
 
-const STORIES: &[Story] = &[
-    Story {
+const SCENARIOS: &[Scenario] = &[
+    Scenario {
         name: "overload",
-        summary: "As traffic rises, what is preferred goes off; what is required stays on, and at last is refused",
+        summary: "As load rises, preferred protection is switched off, and at last sessions that require it are refused",
         play: overload::play,
     },
-    Story {
+    Scenario {
         name: "steering",
         summary: "A UE is refused at one node, and served at the next",
         play: steering::play,
     },
-    Story {
+    Scenario {
         name: "remedies",
         summary: "After a refusal the core gets more capacity, uses another node, relaxes its policy or gives up",
         play: remedies::play,
     },
-    Story {
+    Scenario {
         name: "path-switch",
         summary: "A source node weakens the policy or the UE's algorithms in a handover, and the core catches it",
         play: path_switch::play,
     },
-    Story {
+    Scenario {
         name: "handover",
         summary: "A UE moves twice while its radio loses packets, and in AM none goes missing",
         play: handover::play,
     },
-    Story {
+    Scenario {
         name: "dual-connectivity",
-        summary: "A UE has bearers at two nodes, and the secondary node's key goes through its life",
+        summary: "A UE has bearers at two nodes, and the secondary node's key is derived, changed and released",
         play: dual_connectivity::play,
     },
-    Story {
+    Scenario {
         name: "count-wrap",
-        summary: "A COUNT nears its end, and never goes round under one key",
+        summary: "A PDCP COUNT nears its maximum, and the key changes before it can wrap",
         play: count_wrap::play,
     },
-    Story {
+    Scenario {
         name: "idle",
-        summary: "Going idle wipes all but the NAS key, and keys end with their lifetimes",
+        summary: "Going idle wipes all but the NAS key, and keys expire after their lifetimes",
         play: idle::play,
     },
-    Story {
+    Scenario {
         name: "nas-failure",
-        summary: "Forged and replayed NAS messages, and each action that an end may take",
+        summary: "NAS messages are forged and replayed, and the UE and the core react in each possible way",
         play: nas_failure::play,
     },
-    Story {
+    Scenario {
         name: "ciot-reestablishment",
-        summary: "A device without radio keys proves itself to a new cell, on each route",
+        summary: "A CIoT device without AS keys re-establishes its connection in a new cell, by each procedure",
         play: ciot_reestablishment::play,
     },
-    Story {
+    Scenario {
         name: "slice-selection",
-        summary: "PDN connections get slices in LTE, and survive the move to 5G or not",
+        summary: "PDN connections get slices in LTE, which decide whether they survive the move to 5G",
         play: slice_selection::play,
     },
-    Story {
+    Scenario {
         name: "in-core",
         summary: "The UE and a UPF protect a session from end to end, and no node can read it",
         play: in_core::play,
     },
-    Story {
+    Scenario {
         name: "ue-preference",
-        summary: "A UE gets less than it would like, and goes on, releases the session or tries another cell",
+        summary: "A UE gets less protection than it would like, and goes on, releases the session or tries another cell",
         play: ue_preference::play,
     },
-    Story {
+    Scenario {
         name: "nas-sequence",
-        summary: "The NAS sequence number in each of three places, with a fixed and a negotiated period",
+        summary: "The NAS sequence number is sent in each of three places, with a fixed and a negotiated HFN period",
         play: nas_sequence::play,
     },
 ];
@@ -137,7 +137,7 @@ pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
     let Some(name) = args.name else {
         return list(global);
     };
-    let story = find(&name)?;
+    let scenario = find(&name)?;
     let config = Config::load(args.config.as_deref())?;
     let warnings = rules_that_never_match(
         &config.policies(),
@@ -152,8 +152,11 @@ pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
         .transpose()?;
 
     let mut stage = Stage::new(config, global.backend)?;
-    if let Err(error) = (story.play)(&mut stage) {
-        stage.check(false, format_args!("the story reaches its end: {error:#}"));
+    if let Err(error) = (scenario.play)(&mut stage) {
+        stage.check(
+            false,
+            format_args!("the scenario reaches its end: {error:#}"),
+        );
     }
     let (steps, capture) = stage.finish();
     if let Some(mut out) = out {
@@ -165,7 +168,7 @@ pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
     let failure = steps.iter().find(|step| step.passed == Some(false));
     if global.json {
         let passed = failure.is_none();
-        terminal::print_json(&json!({ "name": story.name, "passed": passed, "steps": steps }))?;
+        terminal::print_json(&json!({ "name": scenario.name, "passed": passed, "steps": steps }))?;
     } else {
         let mut table = Table::new(["Who", "What"]);
         steps
@@ -176,7 +179,7 @@ pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
         } else {
             "failed"
         };
-        terminal::print(format_args!("{table}\n\n{} {verdict}", story.name))?;
+        terminal::print(format_args!("{table}\n\n{} {verdict}", scenario.name))?;
     }
     match failure {
         Some(step) => anyhow::bail!("this check failed: {}", step.text),
@@ -184,26 +187,26 @@ pub fn run(args: Args, global: &Global) -> anyhow::Result<()> {
     }
 }
 
-fn find(name: &str) -> Result<&'static Story, UsageError> {
-    let story = STORIES
+fn find(name: &str) -> Result<&'static Scenario, UsageError> {
+    let scenario = SCENARIOS
         .iter()
-        .find(|story| story.name.eq_ignore_ascii_case(name));
-    story.ok_or_else(|| {
-        let names = Vec::from_iter(STORIES.iter().map(|story| story.name)).join(", ");
-        UsageError(format!("there is no story {name:?}: use one of {names}"))
+        .find(|scenario| scenario.name.eq_ignore_ascii_case(name));
+    scenario.ok_or_else(|| {
+        let names = Vec::from_iter(SCENARIOS.iter().map(|scenario| scenario.name)).join(", ");
+        UsageError(format!("there is no scenario {name:?}: use one of {names}"))
     })
 }
 
 fn list(global: &Global) -> anyhow::Result<()> {
     if global.json {
-        let stories = STORIES
+        let scenarios = SCENARIOS
             .iter()
             .map(|it| json!({ "name": it.name, "summary": it.summary }));
-        return terminal::print_json(&json!({ "scenarios": Vec::from_iter(stories) }));
+        return terminal::print_json(&json!({ "scenarios": Vec::from_iter(scenarios) }));
     }
-    let mut table = Table::new(["Name", "Story"]);
-    STORIES
+    let mut table = Table::new(["Name", "What it shows"]);
+    SCENARIOS
         .iter()
-        .for_each(|story| table.row([story.name, story.summary]));
+        .for_each(|scenario| table.row([scenario.name, scenario.summary]));
     terminal::print(table)
 }

@@ -8,7 +8,7 @@ use upsec_dataplane::crypto::{Cipher, Direction};
 use super::Stage;
 use super::nas_link::{Link, Outcome, status};
 
-/// How many forged messages the story sends to set off the configuration's own rules.
+/// How many forged messages the scenario sends to set off the configuration's own rules.
 const MOST_FORGERIES: u32 = 16;
 
 pub(super) fn play(stage: &mut Stage) -> anyhow::Result<()> {

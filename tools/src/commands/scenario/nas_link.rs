@@ -8,7 +8,7 @@ use upsec_control::signalling::{Cause, Kind, Location, Message};
 
 use super::Stage;
 
-/// K and OPc of test set 1 of TS 35.208, with which `upsec nas` reads a story's capture.
+/// K and OPc of test set 1 of TS 35.208, with which `upsec nas` reads a scenario's capture.
 const K: u128 = 0x465b5ce8_b199b49f_aa5f0a2e_e238a6bc;
 const OPC: u128 = 0xcd63cb71_954a9f4e_48a5994e_37a02baf;
 
@@ -33,7 +33,7 @@ pub(super) struct Link {
 pub(super) struct Outcome(Vec<(Side, Event)>);
 
 impl Link {
-    /// `number` keeps a story's links apart.
+    /// `number` keeps a scenario's links apart.
     pub(super) fn new(
         system: System,
         number: u32,

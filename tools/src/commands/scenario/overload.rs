@@ -6,7 +6,7 @@ use upsec_control::policy::{Costs, Decision, Reason};
 use super::Stage;
 use super::network::{Network, Wanted};
 
-/// What the node can cipher, so that the story is the same on every machine.
+/// What the node can cipher, so that the scenario is the same on every machine.
 const CAPACITY: u64 = 10_000_000_000;
 const SESSION_RATE: u64 = 700_000_000;
 const MAX_SESSIONS: usize = 40;

@@ -16,7 +16,7 @@ on_refusal = ["more-capacity", "other-node", "relax"]
 const FULL: f64 = 1.0;
 const HALF_FULL: f64 = 0.5;
 
-/// Each case is set up so that one remedy ends it under the story's own policy.
+/// Each case is set up so that one remedy ends it under the scenario's own policy.
 const CASES: [(Remedy, &str); 4] = [
     (Remedy::MoreCapacity, "the operator has capacity to spare"),
     (Remedy::OtherNode, "only the neighbours have room"),
@@ -30,7 +30,7 @@ const CASES: [(Remedy, &str); 4] = [
 pub(super) fn play(stage: &mut Stage) -> anyhow::Result<()> {
     let has_own_policy = stage.config.core.is_none();
     if has_own_policy {
-        stage.config.core = Some(TomlFile::new("the story's policy", POLICY).parse()?);
+        stage.config.core = Some(TomlFile::new("the scenario's policy", POLICY).parse()?);
     }
     let mut network = Network::new(stage, 2)?;
     for (case, circumstances) in CASES {

@@ -40,7 +40,7 @@ confidentiality = "required"
 
 const HOME: Plmn = Plmn::TEST;
 const ABROAD: Plmn = Plmn::from_bytes([0x99, 0xf9, 0x07]);
-/// How many of the configuration's subscribers the story plays, and on how many APNs each.
+/// How many of the configuration's subscribers the scenario plays, and on how many APNs each.
 const MOST_SUBSCRIBERS: usize = 32;
 const MOST_APNS: usize = 4;
 /// The SMF's NF instance, which an NSSF wants to be a UUID.
@@ -61,9 +61,9 @@ type Fate = (String, Basis, bool);
 pub(super) fn play(stage: &mut Stage) -> anyhow::Result<()> {
     let policy = match stage.config.core.clone() {
         Some(policy) => policy,
-        None => TomlFile::new("the story's policy", POLICY).parse()?,
+        None => TomlFile::new("the scenario's policy", POLICY).parse()?,
     };
-    let settings: Settings = TomlFile::new("the story's slices", NETWORK).parse()?;
+    let settings: Settings = TomlFile::new("the scenario's slices", NETWORK).parse()?;
     let (selector, tables) = (Selector::new(HOME, &settings), settings.tables());
     let mut network = Network {
         plmn: HOME,

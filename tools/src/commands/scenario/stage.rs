@@ -1,4 +1,4 @@
-//! Where a story plays: its clock, its message sequence, its checks and its capture.
+//! Where a scenario plays: its clock, its message sequence, its checks and its capture.
 
 use std::fmt::Display;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
@@ -12,7 +12,7 @@ use upsec_dataplane::wire::gtpu;
 use crate::config::Config;
 use upsec_capture::Writer;
 
-/// How long a step takes on the story's clock.
+/// How long a step takes on the scenario's clock.
 const TICK: Duration = Duration::from_micros(100);
 
 /// Parties are known by their names, and each gets an address when it first needs one.
@@ -57,7 +57,7 @@ impl Stage {
         self.step(Some(who), None, text, None);
     }
 
-    /// Fails the story unless `claim` holds. It plays on either way.
+    /// Fails the scenario unless `claim` holds. It plays on either way.
     pub fn check(&mut self, holds: bool, claim: impl Display) {
         self.step(None, None, claim, Some(holds));
     }
@@ -116,7 +116,7 @@ impl Stage {
         Ipv4Addr::from_bits(FIRST.to_bits() + index as u32).into()
     }
 
-    /// The time since the story began.
+    /// The time since the scenario began.
     pub fn now(&self) -> Duration {
         self.now
     }

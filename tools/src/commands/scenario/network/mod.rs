@@ -32,7 +32,7 @@ const DU: &str = "du";
 /// Nodes are known by their position in `sites`; the first is the configuration's `[node]`.
 pub struct Network<'a> {
     pub stage: &'a mut Stage,
-    /// The configuration's, unless a story puts a core of its own here.
+    /// The configuration's, unless a scenario puts a core of its own here.
     pub policies: Policies,
     pub sites: Vec<Site>,
     pub subscribers: BTreeMap<UeId, Subscriber>,

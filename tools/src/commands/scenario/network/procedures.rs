@@ -20,7 +20,7 @@ const PRIORITY: u8 = 8;
 /// A session that a UE asks for.
 #[derive(Clone, Debug)]
 pub struct Wanted {
-    /// Its `fallback` is the story's own policy, which a configured core replaces.
+    /// Its `fallback` is the scenario's own policy, which a configured core replaces.
     pub facts: SessionFacts,
     pub bit_rate: u64,
     /// Empty for one default bearer.
