@@ -10,10 +10,12 @@ INCLUDEDIR ?= $(PREFIX)/include
 # Or debug.
 PROFILE ?= release
 CARGO ?= cargo
-CARGO_TARGET_DIR ?= ../target
+# The workspace, unless this is an unpacked package.
+ROOT = $(if $(wildcard Cargo.toml.orig),.,..)
+CARGO_TARGET_DIR ?= $(ROOT)/target
 
 BUILT = $(CARGO_TARGET_DIR)/$(PROFILE)
-VERSION = $(shell sed -n 's/^version = "\(.*\)"/\1/p' ../Cargo.toml)
+VERSION = $(firstword $(shell sed -n 's/^version = "\(.*\)"/\1/p' $(ROOT)/Cargo.toml))
 # As in build.rs.
 SONAME = libupsec.so.0
 

@@ -29,3 +29,7 @@ pub use error::Error;
 pub use feature::Feature;
 pub use measure::{Measurement, Run, cpu_name, measure};
 pub use workload::{Algorithms, Size, Stage, Workload};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

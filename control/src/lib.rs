@@ -18,3 +18,7 @@ mod text;
 #[doc(hidden)]
 #[allow(missing_docs)]
 pub mod typed;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

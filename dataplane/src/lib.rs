@@ -25,3 +25,7 @@ pub mod runtime;
 pub mod wire;
 
 pub use drop_reason::{DropReason, Drops};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
