@@ -18,10 +18,10 @@ pub(crate) struct CredentialArgs {
     /// The key K of every subscriber in the capture; alone, for the XOR test algorithm
     #[arg(long, value_name = "HEX")]
     k: Option<String>,
-    /// Their OPc
+    /// The OPc that goes with --k
     #[arg(long, value_name = "HEX")]
     opc: Option<String>,
-    /// Their OP, in place of OPc
+    /// The OP that goes with --k, in place of --opc
     #[arg(long, value_name = "HEX")]
     op: Option<String>,
     /// The IMSIs to try where the capture conceals the SUPI
@@ -36,7 +36,7 @@ pub(crate) struct CredentialArgs {
     /// A file of subscribers: TOML, CSV, or as srsEPC, Open5GS, UERANSIM or OpenAirInterface keeps them
     #[arg(long, value_name = "FILE")]
     subscribers: Option<PathBuf>,
-    /// The home network's private key, which opens a concealed SUCI: hex, or a file in PEM; may be repeated
+    /// The home network's private key, which deconceals a SUCI: hex, or a file in PEM; may be repeated
     #[arg(long, value_name = "HEX|FILE", requires = "credentials")]
     suci_key: Vec<String>,
 }

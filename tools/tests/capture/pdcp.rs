@@ -164,7 +164,7 @@ fn a_value_that_is_not_allowed_is_named_with_its_field() {
     let faults = [
         ("count", json!(1_u64 << 32), "expected 0 to 4294967295, found 4294967296"),
         ("count", json!(-1), "expected 0 to 4294967295, found -1"),
-        ("count", json!(1.5), "expected 0 to 4294967295, found 1.5"),
+        ("count", json!(7.0), "expected a whole number (0 to 4294967295), found 7.0"),
         ("bearer", json!(32), "expected 0 to 31, found 32"),
         ("bearer", json!(256), "expected 0 to 31, found 256"),
         ("direction", json!(2), "expected 0 for uplink or 1 for downlink, found 2"),

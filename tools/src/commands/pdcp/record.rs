@@ -119,6 +119,10 @@ impl Field<'_> {
         let Self(name, Value::Number(number)) = self else {
             return Err(self.wrong_type(&format!("a number ({expected})")));
         };
+        ensure!(
+            !number.is_f64(),
+            "{name}: expected a whole number ({expected}), found {number}"
+        );
         let whole = number.as_u64().and_then(|it| N::try_from(it).ok());
         whole
             .and_then(convert)
