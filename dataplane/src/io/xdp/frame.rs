@@ -95,6 +95,7 @@ pub(super) fn ip_len(source: SocketAddr, payload: &[u8]) -> usize {
 /// Makes a UDP payload into a frame to its peer. `None` if it lacks the headroom, or the peer is
 /// of another IP version. Routers may fragment it (TS 29.281 4.2.2), so IPv4 needs an
 /// `identification` that differs from packet to packet.
+#[inline]
 pub(super) fn wrap(
     packet: &mut Packet,
     source: SocketAddr,
@@ -111,22 +112,19 @@ pub(super) fn wrap(
     datagram[..UDP_LEN].copy_from_slice(ports.as_flattened());
     let ether_type = match (source.ip(), destination.ip()) {
         (IpAddr::V4(from), IpAddr::V4(to)) => {
-            let len = (udp_len + IPV4_LEN as u16).to_be_bytes();
-            let id = identification.to_be_bytes();
-            let rest = [0, 0, HOP_LIMIT, UDP, 0, 0];
-            fill(
-                ip,
-                [
-                    &[PLAIN_IPV4, class],
-                    &len,
-                    &id,
-                    &rest,
-                    &from.octets(),
-                    &to.octets(),
-                ],
-            );
-            let sum = checksum(&[ip]);
-            ip[10..12].copy_from_slice(&sum.to_ne_bytes());
+            let words = [
+                u16::from_be_bytes([PLAIN_IPV4, class]),
+                udp_len + IPV4_LEN as u16,
+                identification,
+                0,
+                u16::from_be_bytes([HOP_LIMIT, UDP]),
+            ];
+            // Not from the header itself: loads that span several fresh stores would stall.
+            let addresses = u64::from(from.to_bits()) + u64::from(to.to_bits());
+            let sum = fold(words.map(u64::from).iter().sum::<u64>() + addresses);
+            let words = words.map(u16::to_be_bytes);
+            let (sum, from, to) = (sum.to_be_bytes(), from.octets(), to.octets());
+            fill(ip, [words.as_flattened(), &sum, &from, &to]);
             IPV4
         }
         (IpAddr::V6(from), IpAddr::V6(to)) => {
@@ -171,6 +169,11 @@ fn checksum(parts: &[&[u8]]) -> u16 {
         let widen = |word: &[u8; 4]| u64::from(u32::from_ne_bytes(*word));
         sum += words.iter().map(widen).sum::<u64>() + widen(&last);
     }
+    fold(sum)
+}
+
+/// The checksum of words of 16 or 32 bits, from their plain sum.
+fn fold(mut sum: u64) -> u16 {
     while sum > 0xffff {
         sum = (sum >> 16) + (sum & 0xffff);
     }
@@ -225,6 +228,19 @@ mod tests {
         for mut received in [v4, v6].map(|it| Packet::new(&it)) {
             strip(&mut received).unwrap();
             assert_eq!(received.dscp().get(), 46);
+        }
+    }
+
+    #[test]
+    fn every_ipv4_header_has_its_checksum() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..10_000 {
+            let [source, peer] = [(); 2].map(|()| (random.u32(..).to_be_bytes(), 2152).into());
+            let mut packet = Packet::new(&vec![0; random.usize(..1500)]);
+            packet.set_peer(peer);
+            packet.set_dscp(Dscp::new(random.u8(..64)).unwrap());
+            wrap(&mut packet, source, [2; 6], [4; 6], random.u16(..)).unwrap();
+            assert_eq!(checksum(&[&packet[ETHERNET_LEN..][..IPV4_LEN]]), 0);
         }
     }
 

@@ -4,6 +4,7 @@ mod frame;
 mod program;
 mod ring;
 mod socket;
+mod umem;
 
 use std::hash::{BuildHasher, RandomState};
 use std::io;
@@ -15,12 +16,13 @@ use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use self::program::Redirect;
-use self::socket::{FRAME_LEN, XdpSocket};
+use self::socket::XdpSocket;
+use self::umem::Umem;
 use super::neighbours::{Neighbours, Reach, Sender};
 use super::netlink::{Link, Netlink};
 use super::sys::context;
 use super::{UdpConfig, UdpIo};
-use crate::buffer::{Packet, Pool};
+use crate::buffer::Packet;
 use crate::pipeline::Port;
 use crate::runtime::Io;
 use crate::{DropReason, Drops};
@@ -54,7 +56,8 @@ pub struct XdpIo {
     /// One for each port, or one that both share.
     devices: Vec<Device>,
     kernel: UdpIo,
-    pool: Pool,
+    /// After `devices`, so that it outlives their sockets.
+    umem: Umem,
     /// By port: packets that were found while receiving for the other.
     arrived: [Vec<Packet>; 2],
     bursts: [u32; 2],
@@ -84,7 +87,7 @@ impl XdpIo {
             ios.push(Self {
                 devices: Vec::new(),
                 kernel,
-                pool: Pool::with_frame_len(FRAMES, FRAME_LEN)?,
+                umem: Umem::new(FRAMES)?,
                 arrived: Default::default(),
                 bursts: [0; 2],
                 drops: Drops::default(),
@@ -119,7 +122,7 @@ impl XdpIo {
         let redirect = Arc::new(Redirect::attach(link.index, addresses, ios.len())?);
         for (queue, io) in (0..).zip(ios) {
             let sibling = io.devices.first().map(|device| &device.socket);
-            let socket = XdpSocket::bind(&io.pool, sibling, link.index, queue)?;
+            let socket = XdpSocket::bind(&mut io.umem, sibling, link.index, queue)?;
             redirect.serve(queue, &socket)?;
             io.devices.push(Device {
                 socket,
@@ -137,12 +140,12 @@ impl XdpIo {
 
     /// Moves a burst from a device's ring to `arrived`, without the frames' headers.
     fn unload(&mut self, device: usize) {
-        self.devices[device].socket.receive(&mut self.batch);
+        let socket = &mut self.devices[device].socket;
+        socket.receive(&mut self.umem, &mut self.batch);
+        let upper = self.kernel.address(Port::Upper);
         for mut packet in self.batch.drain(..) {
             match frame::strip(&mut packet) {
-                Some(to) if to == self.kernel.address(Port::Upper) => {
-                    self.arrived[Port::Upper as usize].push(packet);
-                }
+                Some(to) if to == upper => self.arrived[Port::Upper as usize].push(packet),
                 Some(_) => self.arrived[Port::Lower as usize].push(packet),
                 None => self.drops.record(DropReason::Malformed, 1),
             }
@@ -172,8 +175,7 @@ impl Io for XdpIo {
             ..
         } = &mut self.devices[device];
         // One path is emptied before the other is used, which keeps the order.
-        let mut flush = |socket: &mut XdpSocket, waiting: &mut Vec<_>, refused: &mut Vec<_>| {
-            socket.flush();
+        let mut send_by_kernel = |waiting: &mut Vec<_>, refused: &mut Vec<_>| {
             let result = self.kernel.send(port, waiting);
             refused.append(waiting);
             result
@@ -195,14 +197,18 @@ impl Io for XdpIo {
             };
             identification = identification.wrapping_add(1);
             if !self.for_kernel.is_empty() {
-                flush(socket, &mut self.for_kernel, packets)?;
+                socket.flush(&mut self.umem);
+                send_by_kernel(&mut self.for_kernel, packets)?;
             }
             let wrap = |packet: &mut _| {
                 frame::wrap(packet, source, link.address, next_hop, identification)
             };
-            packets.extend(socket.enqueue(packet, wrap).err());
+            if let Err(refused) = socket.enqueue(&mut self.umem, packet, wrap) {
+                packets.push(refused);
+            }
         }
-        flush(socket, &mut self.for_kernel, packets)
+        socket.flush(&mut self.umem);
+        send_by_kernel(&mut self.for_kernel, packets)
     }
 
     fn take_unsent(&mut self, port: Port, packets: &mut Vec<Packet>) {
@@ -226,7 +232,9 @@ impl Io for XdpIo {
         if self.arrived.iter().any(|packets| !packets.is_empty()) {
             return Ok(());
         }
-        self.devices.iter_mut().for_each(|it| it.socket.flush());
+        for device in &mut self.devices {
+            device.socket.flush(&mut self.umem);
+        }
         let is_sending = self.devices.iter().any(|it| it.socket.is_sending());
         let timeout = timeout.into_iter().chain(is_sending.then_some(RETRY)).min();
         let sockets = self.devices.iter().map(|device| device.socket.as_fd());

@@ -1,4 +1,4 @@
-//! One AF_XDP socket, whose frames are a pool's buffers.
+//! One AF_XDP socket. Each call that takes a [`Umem`] must get the one that it was bound with.
 
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::time::Duration;
@@ -9,17 +9,19 @@ use socket2::{Domain, Socket, Type};
 
 use super::frame::ETHERNET_LEN;
 use super::ring::{Offsets, Ring};
-use crate::buffer::{Packet, Pool, TAILROOM};
+use super::umem::{FRAME_LEN, Umem};
+use crate::buffer::{Packet, TAILROOM, prefetch_bytes};
 use crate::io::sys::{self, check, context};
 use crate::pdcp::BURST;
-
-pub(super) const FRAME_LEN: usize = 2048;
 
 /// The kernel's `XDP_PACKET_HEADROOM`.
 const KERNEL_HEADROOM: usize = 256;
 
 /// The longest IP packet that is sent or received here.
 pub(super) const MAX_IP_LEN: usize = FRAME_LEN - KERNEL_HEADROOM - ETHERNET_LEN - TAILROOM;
+
+/// Enough for a frame's usual headers, from Ethernet to PDCP.
+const HEADERS_LEN: usize = 128;
 
 const RECEIVE_RING_LEN: u32 = 2048;
 const SEND_RING_LEN: u32 = 1024;
@@ -42,13 +44,16 @@ pub(super) struct XdpSocket {
     /// Packets go to the kernel, and come back as empty frames.
     to_send: Ring<Descriptor>,
     completed: Ring<u64>,
-    pool: Pool,
+    /// What the next flush puts into `to_send`, all at once.
+    queued: Vec<Descriptor>,
+    /// The room in `to_send` after the last flush. It can only have grown.
+    known_room: usize,
 }
 
 impl XdpSocket {
-    /// A socket on one queue. It shares `pool` with `sibling`, so that forwarding copies nothing.
+    /// A socket on one queue. It shares `umem` with `sibling`, so that forwarding copies nothing.
     pub(super) fn bind(
-        pool: &Pool,
+        umem: &mut Umem,
         sibling: Option<&Self>,
         interface: u32,
         queue: u32,
@@ -64,69 +69,77 @@ impl XdpSocket {
             address.sxdp_shared_umem_fd = sibling.socket.as_raw_fd() as u32;
         } else {
             address.sxdp_flags = libc::XDP_USE_NEED_WAKEUP;
-            register(&socket, pool).map_err(context("cannot lock the frames in memory"))?;
+            register(&socket, umem).map_err(context("cannot lock the frames in memory"))?;
         }
-        let mut socket = Self::with_rings(socket, pool)?;
-        socket.refill();
+        let mut socket = Self::with_rings(socket)?;
+        socket.refill(umem);
         let action = format!("cannot bind to queue {queue}, and each worker needs its own");
         socket.bind_to(&address).map_err(context(action))?;
         Ok(socket)
     }
 
     /// Appends a burst of Ethernet frames.
-    pub(super) fn receive(&mut self, frames: &mut Vec<Packet>) {
+    pub(super) fn receive(&mut self, umem: &mut Umem, frames: &mut Vec<Packet>) {
         self.received
             .consume(BURST, |Descriptor { offset, len, .. }| {
                 // SAFETY: the kernel gives back a frame that `refill` lent it.
-                frames.push(unsafe { self.pool.reclaim(offset as usize, len as usize) });
+                let frame = unsafe { umem.take_received(offset, len) };
+                // Another core or the card wrote it, so let the burst's cache misses overlap.
+                prefetch_bytes(frame.as_ptr(), HEADERS_LEN);
+                frames.push(frame);
             });
-        self.refill();
+        self.refill(umem);
         if self.fill.needs_wakeup() {
             // It receives nothing, and only makes the driver look.
             let _ = self.socket.recv(&mut []);
         }
         // A busy-polling worker never waits, and must offer again what the driver has left.
-        self.flush();
+        self.flush(umem);
     }
 
-    /// Queues a packet that `wrap` makes into a frame, or gives it back for want of room.
+    /// Queues a packet that `wrap` makes into a frame, or gives it back for want of room. It leaves
+    /// at the next [`flush`](Self::flush).
+    #[inline]
     pub(super) fn enqueue(
         &mut self,
-        packet: Packet,
+        umem: &mut Umem,
+        mut packet: Packet,
         wrap: impl FnOnce(&mut Packet) -> Option<()>,
     ) -> Result<(), Packet> {
-        if self.to_send.room() == 0 {
-            self.flush();
+        if self.queued.len() == self.known_room {
+            self.flush(umem);
         }
-        let mut packet = self.adopt(packet)?;
-        if self.to_send.room() == 0 || wrap(&mut packet).is_none() {
+        if self.known_room == 0 || umem.adopt(&mut packet).is_none() || wrap(&mut packet).is_none()
+        {
             return Err(packet);
         }
         let len = packet.len() as u32;
-        self.to_send.produce([Descriptor {
-            offset: self.pool.lend(packet)? as u64,
+        self.queued.push(Descriptor {
+            offset: umem.lend(packet)?,
             len,
             options: 0,
-        }]);
+        });
         Ok(())
     }
 
     /// Has the driver send what is queued, for as long as it takes more.
-    pub(super) fn flush(&mut self) {
-        let mut queued_before = usize::MAX;
+    pub(super) fn flush(&mut self, umem: &mut Umem) {
+        self.to_send.produce(self.queued.drain(..));
+        let mut waiting_before = usize::MAX;
         loop {
             self.completed.consume(usize::MAX, |offset| {
                 // SAFETY: the kernel gives back a frame that `enqueue` lent it.
-                drop(unsafe { self.pool.reclaim(offset as usize, 0) });
+                unsafe { umem.take_sent(offset) };
             });
-            let queued = self.to_send.len();
-            if queued == 0 || queued == queued_before || !self.to_send.needs_wakeup() {
-                return;
+            let waiting = self.to_send.len();
+            if waiting == 0 || waiting == waiting_before || !self.to_send.needs_wakeup() {
+                break;
             }
             // Without zero copy, each call sends 32 frames and then fails with EAGAIN.
             let _ = self.socket.send(&[]);
-            queued_before = queued;
+            waiting_before = waiting;
         }
+        self.known_room = self.to_send.room();
     }
 
     pub(super) fn is_sending(&self) -> bool {
@@ -144,7 +157,7 @@ impl XdpSocket {
         dropped + ring_full
     }
 
-    fn with_rings(socket: Socket, pool: &Pool) -> io::Result<Self> {
+    fn with_rings(socket: Socket) -> io::Result<Self> {
         for (ring, len) in [
             (libc::XDP_UMEM_FILL_RING, RECEIVE_RING_LEN),
             (libc::XDP_RX_RING, RECEIVE_RING_LEN),
@@ -166,7 +179,8 @@ impl XdpSocket {
                 to_send: Ring::map(&socket, tx_page as u64, tx, SEND_RING_LEN)?,
                 completed: Ring::map(&socket, completion_page, completion, SEND_RING_LEN)?,
                 socket,
-                pool: pool.clone(),
+                queued: Vec::with_capacity(SEND_RING_LEN as usize),
+                known_room: SEND_RING_LEN as usize,
             })
         }
     }
@@ -186,23 +200,8 @@ impl XdpSocket {
         bind().map(drop)
     }
 
-    fn refill(&mut self) {
-        let lend = || Some(self.pool.lend(self.pool.take()?).ok()? as u64);
-        self.fill.produce(iter::from_fn(lend));
-    }
-
-    /// The packet in one of our frames. That of another worker or of the kernel's stack is copied.
-    fn adopt(&self, packet: Packet) -> Result<Packet, Packet> {
-        let region = self.pool.region();
-        if packet.as_ptr().addr().wrapping_sub(region.addr().get()) < region.len() {
-            return Ok(packet);
-        }
-        let Some(mut copy) = self.pool.copy_of(&packet) else {
-            return Err(packet);
-        };
-        copy.peer = packet.peer;
-        copy.set_dscp(packet.dscp());
-        Ok(copy)
+    fn refill(&mut self, umem: &mut Umem) {
+        self.fill.produce(iter::from_fn(|| umem.lend_empty()));
     }
 }
 
@@ -212,11 +211,11 @@ impl AsFd for XdpSocket {
     }
 }
 
-fn register(socket: &Socket, pool: &Pool) -> io::Result<()> {
+fn register(socket: &Socket, umem: &Umem) -> io::Result<()> {
     // SAFETY: this C structure may be all zeros.
     let mut memory: libc::xdp_umem_reg = unsafe { mem::zeroed() };
-    memory.addr = pool.region().as_ptr().expose_provenance() as u64;
-    memory.len = pool.region().len() as u64;
+    memory.addr = umem.region().as_ptr().expose_provenance() as u64;
+    memory.len = umem.region().len() as u64;
     memory.chunk_size = FRAME_LEN as u32;
     sys::set_option(socket, SOL_XDP, libc::XDP_UMEM_REG, &memory)
 }
