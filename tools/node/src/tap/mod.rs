@@ -37,7 +37,7 @@ pub struct Options {
     /// The tap ends after this time, or after this many packets.
     pub seconds: f64,
     pub count: u64,
-    /// Send the keys of the bearers that the API has set up.
+    /// Send the keys of the node's bearers.
     pub bearer_keys: bool,
     /// Leave the keys in E1AP's messages.
     pub e1_keys: bool,

@@ -27,7 +27,7 @@ Example, beside `upsec run` and `upsec upf`:
   sudo ip netns exec ue upsec ue --config upsec.toml &
   sudo ip netns exec ue ping 10.45.0.1";
 
-/// Be the far end of a node's F1-U: a DU and a UE, with a TUN device
+/// Run a test DU with its UE on a node's F1-U, with a TUN device
 ///
 /// It attaches through the node's control socket with a fresh key, and follows the node's changes
 /// of key. It needs root, for the device.
@@ -43,7 +43,7 @@ pub struct Ue {
     /// Whose DU to behave as on F1-U
     #[arg(
         long,
-        value_name = "MANNER",
+        value_name = "BEHAVIOUR",
         default_value = "ideal",
         ignore_case = true
     )]
@@ -66,7 +66,7 @@ Example, beside `upsec run` and `upsec ue`:
   sudo ip netns exec core upsec upf --config upsec.toml &
   sudo ip netns exec core iperf3 --server";
 
-/// Be the far end of a node's N3: join the UEs' tunnels to a TUN device
+/// Run a test UPF on a node's N3, which joins the UEs' tunnels to a TUN device
 ///
 /// It stands where the UPF would, for the UEs of the file. It needs root, for the device.
 #[derive(Debug, clap::Args)]
@@ -136,7 +136,7 @@ pub struct Tap {
     /// End after this many packets
     #[arg(long, short, value_name = "PACKETS", default_value_t = 100_000, value_parser = clap::value_parser!(u64).range(1..))]
     pub(super) count: u64,
-    /// Write the keys of the bearers that the API has set up, for `upsec decrypt --keys`
+    /// Write the keys of the node's bearers, for `upsec decrypt --keys`
     #[arg(long, value_name = "FILE")]
     pub(super) keys_out: Option<PathBuf>,
     /// Leave the keys in E1AP's messages, where they are otherwise overwritten
