@@ -6,7 +6,7 @@
 
 source "$(dirname "$0")/lab.sh"
 find_upsec
-export UPSEC PYTHONDONTWRITEBYTECODE=1
+export UPSEC
 
 script="python3 $here/e1/cu_cp.py"
 both="$script 4 $work && $script 6 $work"
@@ -20,7 +20,7 @@ else
         awk '/modprobe sctp/ { found = 1 } END { exit !(found && NR == 1) }' "$work/refusal"
     run() {
         WORK=$work LIMIT=600 "$here/e1/guest.sh" \
-            "export UPSEC='$UPSEC' PYTHONPATH='${PYTHONPATH:-}' PYTHONDONTWRITEBYTECODE=1; $both"
+            "export UPSEC='$UPSEC' PYTHONPATH='$PYTHONPATH' PYTHONDONTWRITEBYTECODE=1; $both"
     }
 fi
 run | tee "$work/steps" || fail "the CU-CP's script"

@@ -1,56 +1,44 @@
 #!/bin/bash
-# Measures what one worker forwards over veth, with NEA2+NIA2 and without, and the round trip.
+# Measures the downlink that one worker forwards over veth, on UDP sockets and on AF_XDP, in turns.
 #
-#     sudo tools/e2e/forward.sh [ROUNDS]
+#     sudo tools/e2e/forward.sh [ROUNDS] [OFFERED MPPS]
 #
-# The worker has core 1 and the sender core 0, so the machine must be quiet. It takes 90 seconds.
+# The worker has core 1 and all else core 0, so the machine must be quiet. Offer enough to keep the
+# worker busy. The kernel runs the DU's end of the veth on the worker's core, unless $DU_CORE names
+# another. $BASELINE may name a second upsec, which then takes turns too.
+#
+# It needs Linux 5.14, and Python with PyCryptodome.
 
 source "$(dirname "$0")/lab.sh"
 
-rounds=${1:-11}
+rounds=${1:-5} mpps=${2:-0.6}
+[[ $rounds =~ ^[1-9][0-9]*$ && $mpps =~ ^[0-9]*\.?[0-9]+$ && $mpps =~ [1-9] ]] ||
+    { echo "usage: $0 [ROUNDS] [OFFERED MPPS]" >&2; exit 2; }
 
-# round_trip required|not-needed IO [LINE...]: the median of 1,000 pings of 1,400 bytes, in µs.
-round_trip() {
-    SESSION="integrity = '$1', confidentiality = '$1'" configure "${@:2}"
-    start_upsec ue
-    inside ue ping -c 1000 -i 0.001 -w 10 -s 1372 10.45.0.1 > "$work/ping.out"
-    stop ue
-    await node_has '.ues == 0'
-    grep -o 'time=[0-9.]*' "$work/ping.out" | cut -d = -f 2 |
-        jq --slurp 'sort | .[length / 2 | floor] * 1000 | round' > "$work/$1.out"
-}
-
-# measure NAME IO [LINE...]
-measure() {
-    local settings=("${@:2}" 'cores = [1]')
-    configure "${settings[@]}"
-    start_upsec run
-    start_upsec upf
-    round_trip not-needed "${settings[@]}"
-    round_trip required "${settings[@]}"
-    stop upf
-
-    start sink ue python3 "$here/traffic.py" sink "$du" 2152 ignore
-    await says sink listening
-    inside core python3 "$here/traffic.py" flood "$work/control.sock" "$n3" "$rounds" \
-        > "$work/flood.out"
+# turn CASE BINARY udp|xdp [LINE...]
+turn() {
+    local tap=("$2")
+    [[ $1 != baseline-* ]] || tap=()
+    configure "${@:3}" 'cores = [1]'
+    UPSEC=$2 start_upsec run
+    python3 "$here/forward/turn.py" "$lab" "$work/control.sock" "$upf" "$n3" "$du" "$mpps" "${tap[@]}" |
+        jq --compact-output --arg case "$1" '{ $case } + .' >> "$work/turns" || fail "the turn of $1"
     stop run
-    stop sink
     holds "$balanced" "$work/run.out" > /dev/null || fail "the node's accounts do not balance"
-
-    local figures
-    figures=$(jq --raw-output '[.off, .off * 11.2, .on, .on * 11.2, .ratio, .lowest, .highest,
-        .busy_off, .busy_on] | join(" ")' "$work/flood.out")
-    printf '%-16s %4.2f (%4.1f)  %4.2f (%4.1f)  %4.2f (%4.2f-%4.2f)  %4.2f / %4.2f  %3d / %3d\n' \
-        "$1" $figures "$(< "$work/not-needed.out")" "$(< "$work/required.out")"
 }
 
-export LC_ALL=C
 find_upsec --release
 make_lab 4 1
+# The UPF copies whatever enters `seed`, so the kernel must send nothing of its own there.
+inside core sh -ec 'echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6
+    ip link add seed type veth peer copier; ip link set seed up; ip link set copier up'
 taskset --pid --cpu-list 0 $$ > /dev/null
-echo "Load average before: $(cut -d ' ' -f 1-3 /proc/loadavg). Rates are in Mpps (Gbit/s)."
-echo '                 off          NEA2+NIA2    ratio (range)     busy off/on  round trip, µs'
-measure 'UDP, GSO and GRO' udp
-measure 'UDP, no offload' udp 'offload = false'
-measure 'AF_XDP' xdp
+
+for ((round = 0; round < rounds; round++)); do
+    turn udp-offload "$UPSEC" udp
+    [[ -z ${BASELINE:-} ]] || turn baseline-udp "$BASELINE" udp 'offload = false'
+    turn udp "$UPSEC" udp 'offload = false'
+    turn xdp "$UPSEC" xdp
+    [[ -z ${BASELINE:-} ]] || turn baseline-xdp "$BASELINE" xdp
+done
+python3 "$here/forward/report.py" < "$work/turns"

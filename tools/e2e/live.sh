@@ -3,7 +3,7 @@
 #
 #     sudo tools/e2e/live.sh [udp|xdp] [4|6] [ideal|srsran|oai]
 #
-# The last is the manner of the DU, and the bearer is then the one that this stack sets up by default.
+# The last is the behaviour of the DU, and the bearer is then the one that this stack sets up by default.
 # It tests the binary that $UPSEC names, and otherwise builds one. It needs iproute2, ping, iperf3,
 # tcpdump, curl, jq and python3.
 

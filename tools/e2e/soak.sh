@@ -15,7 +15,7 @@ start_upsec run
 start events node curl --silent --no-buffer --unix-socket "$work/control.sock" http://upsec/events
 start_upsec upf
 start_upsec ue
-start sink ue python3 "$here/traffic.py" sink "$du" 2153 count
+start sink ue python3 "$here/traffic.py" sink "$du" 2153
 start server core iperf3 --server --one-off
 await says sink listening
 await listens core 5201

@@ -11,7 +11,8 @@ from typing import Any
 
 import messages
 from messages import End, element, ends, find
-from peers import DOWNLINK, UPLINK, Association, Gtp, Keys, Node, eventually, listen
+from pdus import DOWNLINK, UPLINK
+from peers import Association, Gtp, Keys, Node, eventually, listen
 
 REESTABLISH = {"pDCP-Configuration": messages.pdcp(pDCP_Reestablishment="true")}
 

@@ -9,15 +9,12 @@ import time
 from pathlib import Path
 from typing import Any, Callable
 
-from Crypto.Cipher import AES
-from Crypto.Hash import CMAC
-
 import messages
+import pdus
 from messages import End, Value
 
 PATIENCE = 60
 SCTP, SCTP_NODELAY, SCTP_DEFAULT_SNDINFO = 132, 3, 34
-UPLINK, DOWNLINK = 0, 1
 
 
 def family(address: str) -> socket.AddressFamily:
@@ -132,21 +129,15 @@ class Gtp:
         """The TEID and payload of the next G-PDU."""
         while (data := self.socket.recv(4096))[1] != 0xFF:
             pass
-        at = 12 if data[0] & 7 else 8
-        while data[0] & 4 and data[at - 1]:
-            at += 4 * data[at]
-        return int.from_bytes(data[4:8], "big"), data[at:]
+        return pdus.open_g_pdu(data)
 
 
 class Keys:
-    """NEA2 and NIA2 on DRB 1 with SNs of 18 bits, by PyCryptodome (TS 33.401 B.1.3, B.2.3)."""
+    """A phone's two keys, of 32 bytes as srsRAN sends them."""
 
     def __init__(self, seed: int) -> None:
         self.cipher, self.integrity = (bytes(range(seed + n, seed + n + 32)) for n in (0, 100))
         self.element = messages.security(self.cipher, self.integrity)
 
     def pdu(self, direction: int, count: int, sdu: bytes) -> bytes:
-        header = (0x800000 | count).to_bytes(3, "big")
-        nonce = struct.pack("!IB3x", count, direction << 2)
-        mac = CMAC.new(self.integrity[16:], nonce + header + sdu, AES).digest()[:4]
-        return header + AES.new(self.cipher[16:], AES.MODE_CTR, nonce=nonce).encrypt(sdu + mac)
+        return pdus.protect(self.cipher, self.integrity, direction, count, sdu)
