@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::engine::Operation;
 use super::suite::Pair;
 use super::{Nonce, Suite};
 
@@ -112,6 +113,15 @@ impl<'a> Job<'a> {
     #[inline(always)]
     pub(super) fn set_mac_field(&mut self, mac: u32) {
         *self.pdu.last_chunk_mut().expect("`new` checks the length") = mac.to_be_bytes();
+    }
+
+    /// Writes the MAC of the message into the PDU, or judges the PDU by it.
+    #[inline(always)]
+    pub(super) fn conclude(&mut self, operation: Operation, mac: u32) {
+        match operation {
+            Operation::Protect => self.set_mac_field(mac),
+            Operation::Unprotect => self.accepted = self.mac_field() == mac,
+        }
     }
 }
 

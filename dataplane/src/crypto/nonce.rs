@@ -46,7 +46,7 @@ pub struct Nonce {
 }
 
 const BEARER_SHIFT: u32 = 27;
-const DIRECTION_SHIFT: u32 = 26;
+pub(super) const DIRECTION_SHIFT: u32 = 26;
 
 impl Nonce {
     /// Joins the three inputs.
@@ -62,10 +62,10 @@ impl Nonce {
         self.count
     }
 
-    /// COUNT, then BEARER and DIRECTION.
+    /// The words of a vector's block: COUNT, then BEARER and DIRECTION, then zeros.
     #[inline(always)]
-    pub(super) fn words(self) -> [u32; 2] {
-        [self.count, self.channel]
+    pub(super) fn block(self) -> super::Block {
+        bytemuck::cast([self.count, self.channel, 0, 0])
     }
 
     /// NEA2's first counter block begins with these bytes, and so does NIA2's message.

@@ -6,7 +6,7 @@ use crate::crypto::tables::{Field, SQ, table};
 
 /// SQ has no structure to exploit, so every byte visits all 16 rows of its table.
 #[inline(always)]
-pub(super) fn snow_sq<V: Bytes>(bytes: V) -> [V; 2] {
+pub(super) fn snow_sq<V: Bytes>(bytes: V) -> V {
     // Within each half of the table a row holds its difference from the row before. A byte's index
     // turns negative after its own row, so it collects just the differences that add up to that.
     const DIFFERENCES: [u8; 256] = table!(|x| SQ[x] ^ if x % 128 < 16 { 0 } else { SQ[x - 16] });
@@ -18,22 +18,26 @@ pub(super) fn snow_sq<V: Bytes>(bytes: V) -> [V; 2] {
         high = high ^ look_up(rows[8 + row], index);
         index = index.add_bytes(splat_byte(16_u8.wrapping_neg()));
     }
-    let once = bytes.select_bytes(low, high);
-    let overflow = once.select_bytes(V::zeroed(), splat_byte(Field::SNOW_S2.0));
-    [once, once.add_bytes(once) ^ overflow]
+    bytes.select_bytes(low, high)
+}
+
+#[inline(always)]
+pub(super) fn snow_double<V: Bytes>(bytes: V) -> V {
+    bytes.add_bytes(bytes) ^ bytes.select_bytes(V::zeroed(), splat_byte(Field::SNOW_S2.0))
 }
 
 /// Bytes alternate between S0 and S1, so two vectors are regrouped into one for each.
 #[inline(always)]
 pub(super) fn zuc_s<V: Bytes>([a, b]: [V; 2]) -> [V; 2] {
     let odd = V::splat(0xff00_ff00);
-    let b = b.rotate_left(8);
+    // This undoes the rotation that ends L2, and the compiler drops both.
+    let b = b.rotate_left(24);
     let (s0, s1) = (
         zuc_s0(odd.select_bytes(b, a)),
         zuc_s1(odd.select_bytes(a, b)),
     );
     [
         odd.select_bytes(s1, s0),
-        odd.select_bytes(s0, s1).rotate_left(24),
+        odd.select_bytes(s0, s1).rotate_left(8),
     ]
 }

@@ -95,8 +95,13 @@ impl<const VAES: bool> Vector for Ymm<VAES> {
     }
 
     #[inline(always)]
-    fn snow_sq(self) -> [Self; 2] {
+    fn snow_sq(self) -> Self {
         sbox::snow_sq(self)
+    }
+
+    #[inline(always)]
+    fn snow_double(self) -> Self {
+        sbox::snow_double(self)
     }
 
     #[inline(always)]
@@ -105,6 +110,11 @@ impl<const VAES: bool> Vector for Ymm<VAES> {
     }
 
     instructions! {
+        // Without VAES, this would make the compiler join the blocks after every round.
+        fn in_turn(self) -> Self {
+            if VAES { Self(touch(self.0)) } else { self }
+        }
+
         fn broadcast(block: Block) -> Self {
             Self(_mm256_broadcastsi128_si256(cast(block)))
         }
@@ -174,6 +184,16 @@ impl<const VAES: bool> Vector for Ymm<VAES> {
             ]
         }
 
+        fn transpose_blocks(rows: [Self; 4]) -> [Self; 4] {
+            let [a, b, c, d] = rows;
+            [
+                Self(_mm256_permute2x128_si256::<0x20>(a.0, b.0)),
+                Self(_mm256_permute2x128_si256::<0x31>(a.0, b.0)),
+                Self(_mm256_permute2x128_si256::<0x20>(c.0, d.0)),
+                Self(_mm256_permute2x128_si256::<0x31>(c.0, d.0)),
+            ]
+        }
+
         fn transpose(rows: &mut [Self]) {
             // First the words within each block of four rows, then the blocks themselves.
             let top = Self::transpose_words([rows[0], rows[1], rows[2], rows[3]]);
@@ -225,4 +245,14 @@ impl<const VAES: bool> Ymm<VAES> {
             [_mm256_castsi256_si128(self.0), _mm256_extracti128_si256::<1>(self.0)]
         }
     }
+}
+
+#[inline]
+#[target_feature(enable = "avx")]
+fn touch(mut vector: __m256i) -> __m256i {
+    // SAFETY: no instruction at all.
+    unsafe {
+        std::arch::asm!("/* {} */", inout(ymm_reg) vector, options(nomem, nostack, preserves_flags));
+    }
+    vector
 }

@@ -56,13 +56,20 @@ impl Vector for Zmm {
     }
 
     #[inline(always)]
-    fn snow_sq(self) -> [Self; 2] {
-        let once = self.substitute(&SQ);
-        let doubling = const { Linear::doubling(Field::SNOW_S2).gfni_matrix() };
-        [once, once.map_bytes(doubling)]
+    fn snow_sq(self) -> Self {
+        self.substitute(&SQ)
+    }
+
+    #[inline(always)]
+    fn snow_double(self) -> Self {
+        self.map_bytes(const { Linear::doubling(Field::SNOW_S2).gfni_matrix() })
     }
 
     instructions! {
+        fn in_turn(self) -> Self {
+            Self(touch(self.0))
+        }
+
         fn broadcast(block: Block) -> Self {
             Self(_mm512_broadcast_i32x4(cast(block)))
         }
@@ -136,6 +143,14 @@ impl Vector for Zmm {
             ]
         }
 
+        fn transpose_blocks(rows: [Self; 4]) -> [Self; 4] {
+            let [even_top, odd_top] = rows[0].deal_blocks(rows[1]);
+            let [even_bottom, odd_bottom] = rows[2].deal_blocks(rows[3]);
+            let [first, third] = even_top.deal_blocks(even_bottom);
+            let [second, fourth] = odd_top.deal_blocks(odd_bottom);
+            [first, second, third, fourth]
+        }
+
         fn transpose(rows: &mut [Self]) {
             // First the words within each block of four rows, then the blocks themselves.
             let top = Self::transpose_words([rows[0], rows[1], rows[2], rows[3]]);
@@ -143,10 +158,8 @@ impl Vector for Zmm {
             let lower = Self::transpose_words([rows[8], rows[9], rows[10], rows[11]]);
             let bottom = Self::transpose_words([rows[12], rows[13], rows[14], rows[15]]);
             for i in 0..4 {
-                let [even_top, odd_top] = top[i].deal_blocks(upper[i]);
-                let [even_bottom, odd_bottom] = lower[i].deal_blocks(bottom[i]);
-                [rows[i], rows[i + 8]] = even_top.deal_blocks(even_bottom);
-                [rows[i + 4], rows[i + 12]] = odd_top.deal_blocks(odd_bottom);
+                [rows[i], rows[i + 4], rows[i + 8], rows[i + 12]] =
+                    Self::transpose_blocks([top[i], upper[i], lower[i], bottom[i]]);
             }
         }
 
@@ -202,4 +215,14 @@ fn dot_product(mut sum: __m512i, pairs: __m512i, weights: __m512i) -> __m512i {
         );
     }
     sum
+}
+
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn touch(mut vector: __m512i) -> __m512i {
+    // SAFETY: no instruction at all.
+    unsafe {
+        std::arch::asm!("/* {} */", inout(zmm_reg) vector, options(nomem, nostack, preserves_flags));
+    }
+    vector
 }

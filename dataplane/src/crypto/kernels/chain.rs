@@ -8,17 +8,19 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use bytemuck::cast;
+use arrayvec::ArrayVec;
 
 use super::vector::{Vector, each_block, vectors};
 use crate::crypto::Block;
 
 /// The most vectors in a batch, and the most messages.
 pub(super) const MAX_CHAINS: usize = 8;
-pub(super) const MAX_MESSAGES: usize = MAX_CHAINS * 4;
+const MAX_MESSAGES: usize = MAX_CHAINS * 4;
 
 /// A block for each message of a batch.
 pub(super) type Blocks<V> = [V; MAX_CHAINS];
+
+pub(super) type Batch<'a> = ArrayVec<Message<'a>, MAX_MESSAGES>;
 
 /// The keys of one vector's messages.
 pub(super) trait Chain<V>: Sized {
@@ -26,147 +28,195 @@ pub(super) trait Chain<V>: Sized {
     fn absorb<const N: usize>(keys: &[Self; N], states: [V; N], blocks: [V; N]) -> [V; N];
 }
 
-/// Messages cut into blocks. Only the first and the last of each are copied.
-pub(super) struct Batch<'a, V> {
-    firsts: Blocks<V>,
-    lasts: Blocks<V>,
-    /// Where each lane reads the blocks in between.
-    middles: [*const Block; MAX_MESSAGES],
+/// A message cut into blocks. Only its ends are copied, as little-endian numbers.
+#[derive(Clone, Copy)]
+pub(super) struct Message<'a> {
+    first: u128,
+    /// The last 16 bytes, then the padding.
+    end: [u128; 2],
+    /// Where the blocks between the first and the last are.
+    middle: *const Block,
     /// How many blocks come before the last.
-    leading: [u16; MAX_MESSAGES],
-    len: usize,
-    messages: PhantomData<&'a [u8]>,
+    leading: u32,
+    padding_len: u8,
+    bytes: PhantomData<&'a [u8]>,
 }
 
-impl<'a, V: Vector> Batch<'a, V> {
+impl<'a> Message<'a> {
+    /// `prefix ‖ bytes`, and as much of `padding` as fills the last block. If that is full already,
+    /// `if_full()` is XORed into it.
     #[inline(always)]
-    pub(super) fn new() -> Self {
-        Self {
-            firsts: [V::zeroed(); _],
-            lasts: [V::zeroed(); _],
-            middles: [std::ptr::null(); _],
-            leading: [0; _],
-            len: 0,
-            messages: PhantomData,
-        }
-    }
-
-    /// Adds `prefix ‖ bytes`, which must have no more blocks than the message before. `finish` gets
-    /// the last block, little-endian and padded with zeros, and how many bytes it really has.
-    #[inline(always)]
-    pub(super) fn push(
-        &mut self,
+    pub(super) fn new(
         prefix: Option<[u8; 8]>,
         bytes: &'a [u8],
-        finish: impl FnOnce(u128, usize) -> u128,
-    ) {
+        padding: Block,
+        if_full: impl FnOnce() -> Block,
+    ) -> Self {
         let prefix_len = if prefix.is_some() { 8 } else { 0 };
         let len = prefix_len + bytes.len();
-        let leading = len.saturating_sub(1) / 16;
-        let last_len = len - 16 * leading;
-
-        let (first, last);
-        if let (Some(&head), Some(&tail)) = (bytes.first_chunk::<16>(), bytes.last_chunk()) {
-            let [head_start, _]: [[u8; 8]; 2] = cast(head);
-            first = prefix.map_or(head, |prefix| cast([prefix, head_start]));
-            last = u128::from_le_bytes(tail) >> (8 * (16 - last_len));
-        } else {
-            let blocks = join_short(prefix, bytes);
-            (first, last) = (blocks[0], u128::from_le_bytes(blocks[leading]));
+        let (first, mut tail) = match (bytes.first_chunk(), bytes.last_chunk()) {
+            (Some(&head), Some(&tail)) => {
+                let head = u128::from_le_bytes(head);
+                let join = |prefix| head << 64 | u128::from(u64::from_le_bytes(prefix));
+                (prefix.map_or(head, join), u128::from_le_bytes(tail))
+            }
+            _ => ends_of_short(prefix, bytes),
+        };
+        if len.is_multiple_of(16) {
+            std::hint::cold_path();
+            tail ^= u128::from_le_bytes(if_full());
         }
-        let lane = self.len;
-        each_block(&mut self.firsts)[lane] = first;
-        each_block(&mut self.lasts)[lane] = finish(last, last_len).to_le_bytes();
-        self.middles[lane] = bytes.as_ptr().wrapping_add(16 - prefix_len).cast();
-        self.leading[lane] = leading as u16;
-        self.len += 1;
+        Self {
+            first,
+            end: [tail, u128::from_le_bytes(padding)],
+            middle: bytes.as_ptr().wrapping_add(16 - prefix_len).cast(),
+            leading: (len.saturating_sub(1) / 16) as u32,
+            padding_len: len.wrapping_neg() as u8 % 16,
+            bytes: PhantomData,
+        }
     }
 
-    /// Absorbs each message into its lane of `states`.
     #[inline(always)]
-    pub(super) fn digest<C: Chain<V>>(&mut self, keys: &[C], states: &mut Blocks<V>) {
-        let pairs = self.leading.iter().zip(&self.leading[1..]);
-        assert!(pairs.fold(true, |sorted, (a, b)| sorted & (a >= b)));
+    fn leading(&self) -> usize {
+        self.leading as usize
+    }
 
-        let mut running = *states;
-        absorb_one(keys, &mut running, &self.firsts);
-        let mut active = self.len;
-        while active > 0 && self.leading[active - 1] == 0 {
+    #[inline(always)]
+    fn first(&self) -> Block {
+        *bytemuck::cast_ref(&self.first)
+    }
+
+    #[inline(always)]
+    fn last(&self) -> Block {
+        let start = usize::from(self.padding_len % 16);
+        let end = &bytemuck::bytes_of(&self.end)[start..];
+        *end.first_chunk().expect("more than a block is left")
+    }
+}
+
+/// The first and the last 16 bytes, with zeros where there are none.
+#[cold]
+fn ends_of_short(prefix: Option<[u8; 8]>, bytes: &[u8]) -> (u128, u128) {
+    let message = prefix
+        .iter()
+        .flatten()
+        .chain(bytes)
+        .map(|&it| u128::from(it));
+    let first = message
+        .clone()
+        .zip(0..16)
+        .map(|(byte, at)| byte << (8 * at));
+    (
+        first.sum(),
+        message.fold(0, |tail, byte| tail >> 8 | byte << 120),
+    )
+}
+
+/// Absorbs each message into its lane of `states`. No message may have more blocks than the one
+/// before. `mask(vector)` is XORed into the last blocks.
+#[inline(always)]
+pub(super) fn digest<V: Vector, C: Chain<V>>(
+    batch: &mut Batch<'_>,
+    keys: &[C],
+    states: &mut Blocks<V>,
+    mask: impl Fn(usize) -> V,
+) {
+    assert!(batch.is_sorted_by(|a, b| a.leading() >= b.leading()));
+    while !batch.len().is_multiple_of(V::BLOCKS) {
+        batch.push(batch[batch.len() - 1]);
+    }
+
+    // The states of the messages that have ended while their vector goes on.
+    let mut ended = ArrayVec::<(usize, Block), MAX_MESSAGES>::new();
+    let (mut active, mut absorbed) = (batch.len(), 0);
+    while batch[0].leading() > absorbed {
+        while batch[active - 1].leading() == absorbed {
             active -= 1;
         }
-        // An idle lane reads the longest message again, and its state is ignored.
-        let longest = self.middles[0];
-        self.middles[active..].fill(longest);
-        let mut done = 0;
-        while active > 0 {
-            let shortest = self.leading[active - 1];
-            let end = usize::from(shortest) - 1;
-            let keys = &keys[..active.div_ceil(V::BLOCKS)];
-            // SAFETY: every lane points at the middle of an active message, which has `leading - 1`
-            // blocks, and they are sorted.
-            unsafe { absorb_many(keys, &mut running, &self.middles, done..end) };
-            done = end;
-            while active > 0 && self.leading[active - 1] == shortest {
-                active -= 1;
-                each_block(states)[active] = each_block(&mut running)[active];
-                self.middles[active] = longest;
+        for lane in active..active.next_multiple_of(V::BLOCKS) {
+            if batch[lane].leading() == absorbed {
+                ended.push((lane, each_block(states)[lane]));
+                // From here on it reads the longest message again.
+                batch[lane].middle = batch[0].middle;
             }
         }
-        absorb_one(keys, states, &self.lasts);
+        let keys = &keys[..active.div_ceil(V::BLOCKS)];
+        if absorbed == 0 {
+            absorb_one(keys, states, batch, Message::first, |_| V::zeroed());
+            absorbed = 1;
+        } else {
+            let until = batch[active - 1].leading();
+            // SAFETY: each lane points at the middle of an active message, which is at least as
+            // long as the last of those, and has one block fewer than lead its last.
+            unsafe { absorb_many(keys, states, batch, absorbed - 1..until - 1) };
+            absorbed = until;
+        }
     }
+    for &(lane, state) in &ended {
+        each_block(states)[lane] = state;
+    }
+    absorb_one(keys, states, batch, Message::last, mask);
 }
 
-#[cold]
-fn join_short(prefix: Option<[u8; 8]>, bytes: &[u8]) -> [Block; 2] {
-    let mut blocks = [[0; 16]; 2];
-    let message = prefix.iter().flatten().chain(bytes);
-    for (slot, &byte) in blocks.as_flattened_mut().iter_mut().zip(message) {
-        *slot = byte;
-    }
-    blocks
-}
-
+/// Absorbs one block of each message, into as many vectors as there are keys.
 #[inline(always)]
-fn absorb_one<V: Vector, C: Chain<V>>(keys: &[C], states: &mut Blocks<V>, blocks: &Blocks<V>) {
-    for ((key, state), &block) in keys.iter().zip(states).zip(blocks) {
-        [*state] = C::absorb(std::array::from_ref(key), [*state], [block]);
+fn absorb_one<'a, V: Vector, C: Chain<V>>(
+    keys: &[C],
+    states: &mut Blocks<V>,
+    messages: &[Message<'a>],
+    block: impl Fn(&Message<'a>) -> Block,
+    mask: impl Fn(usize) -> V,
+) {
+    let vectors = keys
+        .iter()
+        .zip(states)
+        .zip(messages.chunks_exact(V::BLOCKS));
+    for (i, ((key, state), messages)) in vectors.enumerate() {
+        let input = V::gather(|lane| block(&messages[lane])) ^ mask(i);
+        [*state] = C::absorb(std::array::from_ref(key), [*state], [input]);
     }
 }
 
-/// Absorbs the given blocks of each source, into as many vectors as there are keys.
+/// Absorbs the given blocks of each message's middle, into as many vectors as there are keys.
 ///
 /// # Safety
-/// Every source must be valid for reading `blocks.end` blocks.
+/// The `middle` of each lane of those vectors must be valid for reading `blocks.end` blocks.
 #[inline(always)]
 unsafe fn absorb_many<V: Vector, C: Chain<V>>(
     keys: &[C],
     states: &mut Blocks<V>,
-    sources: &[*const Block; MAX_MESSAGES],
+    messages: &[Message<'_>],
     blocks: Range<usize>,
 ) {
-    // Loads bound this kernel, so blocks are read in pairs, after a single one if need be.
-    let pairs = blocks.start + blocks.len() % 2..blocks.end;
-    if pairs.start != blocks.start {
+    // Loads bound this kernel, so blocks are read in pairs where the registers can hold them.
+    let in_pairs = V::BYTES == 64;
+    let mut blocks = blocks;
+    if in_pairs && blocks.len() % 2 == 1 {
         // SAFETY: the caller vouches for every block below `blocks.end`.
-        let block = |lane: usize| unsafe { *sources[lane].add(blocks.start) };
-        for (i, (key, state)) in keys.iter().zip(&mut *states).enumerate() {
-            let input = V::gather(|lane| block(i * V::BLOCKS + lane));
-            [*state] = C::absorb(std::array::from_ref(key), [*state], [input]);
-        }
+        let block = |it: &Message<'_>| unsafe { *it.middle.add(blocks.start) };
+        absorb_one(keys, states, messages, block, |_| V::zeroed());
+        blocks.start += 1;
     }
     // A loop for each number of vectors, so that the states stay in registers.
     macro_rules! by_count {
         ($($count:literal)*) => {$(
             if $count <= V::CHAINS && let Ok(keys) = <&[C; $count]>::try_from(keys) {
+                let messages = &messages[..$count * V::BLOCKS];
+                let middle = |i: usize, lane: usize| load_here(&messages[i * V::BLOCKS + lane].middle);
                 let mut running = vectors!($count, |i| states[i]);
-                for block in pairs.step_by(2) {
-                    let input: [[V; 2]; $count] = vectors!($count, |i| V::gather_pairs(|lane| {
-                        let source = load_here(&sources[i * V::BLOCKS + lane]);
-                        // SAFETY: as above, and `pairs` has an even length.
-                        unsafe { *source.add(block).cast() }
-                    }));
-                    running = C::absorb(keys, running, vectors!($count, |i| input[i][0]));
-                    running = C::absorb(keys, running, vectors!($count, |i| input[i][1]));
+                for block in blocks.step_by(if in_pairs { 2 } else { 1 }) {
+                    if in_pairs {
+                        let input: [[V; 2]; $count] = vectors!($count, |i| V::gather_pairs(|lane| {
+                            // SAFETY: as above, and an even number of blocks is left.
+                            unsafe { *middle(i, lane).add(block).cast() }
+                        }));
+                        running = C::absorb(keys, running, vectors!($count, |i| input[i][0]));
+                        running = C::absorb(keys, running, vectors!($count, |i| input[i][1]));
+                    } else {
+                        // SAFETY: as above.
+                        let input = |i| V::gather(|lane| unsafe { *middle(i, lane).add(block) });
+                        running = C::absorb(keys, running, vectors!($count, |i| input(i)));
+                    }
                 }
                 return states[..$count].copy_from_slice(&running);
             }

@@ -1,66 +1,79 @@
 //! NIA2: AES-128-CMAC (TS 33.401 B.2.3, SP 800-38B).
 
-use super::Macs;
-use super::chain::{Batch, Chain, MAX_CHAINS, load_here};
-use super::round_keys::{ABREAST, RoundKeys, expand};
+use arrayvec::ArrayVec;
+use bytemuck::Zeroable;
+
+use super::chain::{Batch, Chain, MAX_CHAINS, Message, digest, load_here};
+use super::round_keys::{RoundKeys, expand};
 use super::selection::Selection;
 use super::vector::{Vector, each_block, vectors};
+use crate::crypto::engine::Operation;
 use crate::crypto::suite::CMAC_POLYNOMIAL;
-use crate::crypto::tables::table;
-use crate::crypto::{Block, Job, MAC_LEN};
+use crate::crypto::{Block, Job, MAC_LEN, Suite};
+
+/// What follows the last byte of a message that ends within a block (SP 800-38B 6.2, step 4).
+const PADDING: Block = 0x80_u128.to_le_bytes();
 
 #[inline(always)]
-pub(super) fn mac<V: Vector>(jobs: &[Job<'_>], selection: Selection, macs: &mut Macs) {
-    let order = selection.longest_first(jobs, 8 - MAC_LEN as isize);
-    let mut schedules = [[V::zeroed(); 11]; MAX_CHAINS];
-    for indices in order.chunks(V::CHAINS * V::BLOCKS) {
-        let mut batch = Batch::<V>::new();
-        let mut keys = [V::zeroed(); MAX_CHAINS];
-        for (&index, key) in indices.iter().zip(each_block(&mut keys)) {
-            let job = &jobs[usize::from(index)];
-            let pad = |block, len| pad(block, len, job.suite.subkey);
-            batch.push(Some(job.nonce.aes_prefix()), job.message(), pad);
-            *key = job.suite.integrity_key;
+pub(super) fn mac<V: Vector>(jobs: &mut [Job<'_>], selection: Selection, operation: Operation) {
+    let mut queue = selection.longest_first(jobs, 8 - MAC_LEN as isize);
+    let mut schedules = ArrayVec::<[RoundKeys<V>; 4], { MAX_CHAINS / 4 }>::new();
+    for _ in 0..queue.len().div_ceil(V::LANES).min(V::CHAINS / 4) {
+        schedules.push(Zeroable::zeroed());
+    }
+    for jobs in queue.chunks_mut(V::CHAINS * V::BLOCKS) {
+        let mut batch = Batch::new();
+        for job in &*jobs {
+            // `digest` adds K2 to every last block, but a full one needs K1.
+            let (prefix, if_full) = (Some(job.nonce.aes_prefix()), || both_subkeys(job.suite));
+            batch.push(Message::new(prefix, job.message(), PADDING, if_full));
         }
 
-        let count = indices.len().div_ceil(V::BLOCKS);
-        let groups = schedules
-            .as_chunks_mut()
-            .0
-            .iter_mut()
-            .zip(keys.as_chunks().0);
-        for (schedules, keys) in groups.take(count.div_ceil(ABREAST)) {
+        let suite = |vector: usize, block: usize| {
+            jobs.get(vector * V::BLOCKS + block)
+                .unwrap_or(&jobs[0])
+                .suite
+        };
+        let count = jobs.len().div_ceil(V::BLOCKS);
+        let mut states = [V::zeroed(); MAX_CHAINS];
+        for (first, schedules) in (0..count).step_by(4).zip(&mut schedules) {
+            let keys = vectors!(4, |i| V::gather(
+                |block| suite(first + i, block).integrity_key
+            ));
             expand(keys, schedules);
-            for (schedule, &key) in schedules.iter_mut().zip(keys) {
-                schedule[10] = schedule[10] ^ key;
+            for (i, key) in keys.into_iter().enumerate() {
+                schedules[i][10] = schedules[i][10] ^ key;
+                states[first + i] = key;
             }
         }
 
-        let mut states = keys;
-        batch.digest(&schedules[..count], &mut states);
-        let mut tags = vectors!(MAX_CHAINS, |i| states[i] ^ keys[i]);
-        for (&index, tag) in indices.iter().zip(each_block(&mut tags)) {
-            macs[usize::from(index)] = u32::from_be_bytes([tag[0], tag[1], tag[2], tag[3]]);
+        let schedules = &schedules.as_flattened()[..count];
+        digest(
+            &mut batch,
+            schedules,
+            &mut states,
+            #[inline(always)]
+            |vector| V::gather(|block| suite(vector, block).subkey),
+        );
+        drop(batch);
+        for (state, schedule) in states.iter_mut().zip(schedules) {
+            *state = *state ^ schedule[0];
+        }
+        for (job, tag) in jobs.iter_mut().zip(each_block(&mut states)) {
+            job.conclude(
+                operation,
+                u32::from_be_bytes([tag[0], tag[1], tag[2], tag[3]]),
+            );
         }
     }
 }
 
-/// The last block as it is enciphered (SP 800-38B 6.2, step 4).
+/// K1 + K2. The first subkey is half of the second.
 #[inline(always)]
-fn pad(block: u128, len: usize, second_subkey: Block) -> u128 {
-    static PADDING: [u128; 16] = table!(|len| 0x80 << (8 * len));
-    match PADDING.get(len) {
-        Some(padding) => block ^ padding ^ u128::from_le_bytes(second_subkey),
-        None => block ^ u128::from_le_bytes(first_subkey(second_subkey)),
-    }
-}
-
-/// K1, which is half of K2.
-#[inline(always)]
-fn first_subkey(second: Block) -> Block {
-    let second = u128::from_be_bytes(second);
+fn both_subkeys(suite: &Suite) -> Block {
+    let second = u128::from_be_bytes(suite.subkey);
     let overflow = (second & 1).wrapping_neg() & (CMAC_POLYNOMIAL - 1);
-    (second ^ overflow).rotate_right(1).to_be_bytes()
+    ((second ^ overflow).rotate_right(1) ^ second).to_be_bytes()
 }
 
 /// Loading round keys is what bounds CMAC, so the last one here also adds the first for the next

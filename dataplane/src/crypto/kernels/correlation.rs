@@ -1,52 +1,52 @@
 //! NIA3: the sum of the 32-bit windows of ZUC's keystream that start where the message has a one
 //! (TS 35.221 4.5). With the message's bits reversed, that is part of a carry-less product.
 
-use super::Macs;
-use super::lanes::{Consumer, Seed, Streams};
+use super::generators::Purpose;
+use super::lanes::{self, Consumer};
 use super::selection::Selection;
 use super::vector::pattern::{HIGH_TO_LOW, SWAP_WORD_PAIRS};
 use super::vector::{HIGH_HIGH, LOW_LOW, Vector};
 use super::zuc::Zuc;
 use crate::buffer::prefetch;
 use crate::crypto::Job;
+use crate::crypto::engine::Operation;
 use crate::crypto::tables::table;
 
 #[inline(always)]
-pub(super) fn mac<V: Vector>(jobs: &[Job<'_>], selection: Selection, macs: &mut Macs) {
-    let order = selection.longest_first(jobs, 0);
-    let mut streams = Streams::new();
-    for &index in order.iter() {
-        let job = &jobs[usize::from(index)];
-        let (seed, message) = (Seed::for_integrity(job), job.message());
-        let sum = Sum::<V>::new();
-        streams.add(
-            [seed],
-            keystream_len(message.len()),
-            Check {
-                sum,
-                message,
-                offset: 0,
-            },
-        );
-    }
-    streams.run::<V, Zuc>();
-    for (&index, check) in order.iter().zip(&streams.consumers) {
-        macs[usize::from(index)] = check.sum.mac();
-    }
+pub(super) fn mac<V: Vector>(jobs: &mut [Job<'_>], selection: Selection, operation: Operation) {
+    let mut queue = selection.longest_first(jobs, 0);
+    lanes::run::<V, Zuc, _, 1>(&mut queue, |job| Check {
+        sum: Sum::new(),
+        offset: 0,
+        job,
+        operation,
+    });
 }
 
-struct Check<'a, V> {
+struct Check<'a, 'b, V> {
     sum: Sum<V>,
-    message: &'a [u8],
     offset: usize,
+    job: &'a mut Job<'b>,
+    operation: Operation,
 }
 
-impl<V: Vector> Consumer<V, 1> for Check<'_, V> {
+impl<V: Vector> Consumer<V, 1> for Check<'_, '_, V> {
+    const PURPOSES: [Purpose; 1] = [Purpose::Integrity];
+
+    #[inline(always)]
+    fn wants(&self) -> usize {
+        keystream_len(self.job.message().len())
+    }
+
     #[inline(always)]
     fn consume(&mut self, [keystream]: [V; 1]) -> bool {
-        self.sum.add(self.message, self.offset, keystream);
+        self.sum.add(self.job.message(), self.offset, keystream);
         self.offset += V::BYTES;
-        self.offset >= keystream_len(self.message.len())
+        let is_done = self.offset >= self.wants();
+        if is_done {
+            self.job.conclude(self.operation, self.sum.mac());
+        }
+        is_done
     }
 }
 

@@ -9,7 +9,8 @@ use crate::crypto::{Cipher, Integrity, Job};
 pub(super) struct Groups {
     ciphers: [Selection; 4],
     integrities: [Selection; 4],
-    pub(super) with_mac_field: Selection,
+    /// Without a MAC-I, or with that of NIA0.
+    pub(super) unchecked: Selection,
     /// NEA3 with NIA3. These are in none of the other groups.
     pub(super) zuc_pairs: Selection,
 }
@@ -43,9 +44,11 @@ impl Groups {
             (cipher, Some(integrity)) => {
                 self.ciphers[cipher as usize] |= selection;
                 self.integrities[integrity as usize] |= selection;
-                self.with_mac_field |= selection;
             }
             (cipher, None) => self.ciphers[cipher as usize] |= selection,
+        }
+        if pair.integrity().is_none_or(Integrity::is_null) {
+            self.unchecked |= selection;
         }
     }
 

@@ -2,9 +2,9 @@
 //!
 //! | Algorithm | A vector holds | Module |
 //! |---|---|---|
-//! | NEA2 | consecutive blocks of one packet | [`ctr`] |
+//! | NEA2 | consecutive blocks of one packet, or one block from each of several short ones | [`ctr`] |
 //! | NIA2, NIA1 | one block from each of several packets | [`cmac`], [`polynomial`], on [`chain`] |
-//! | NEA1, NEA3, NIA3 | one word from each of many generators | [`stream`], [`correlation`], [`zuc_pair`], on [`lanes`] |
+//! | NEA1, NEA3, NIA3 | one word from each of many generators | [`stream`], [`correlation`], [`zuc_pair`], on [`lanes`] of [`generators`] |
 //!
 //! No kernel branches on a secret or indexes memory by one. Everything is inlined into a call of
 //! [`Vector::enter`], since only there may the compiler use the instructions.
@@ -13,6 +13,7 @@ mod chain;
 mod cmac;
 mod correlation;
 mod ctr;
+mod generators;
 mod groups;
 mod lanes;
 pub(super) mod nibbles;
@@ -30,22 +31,19 @@ mod zuc_pair;
 use super::engine::Operation;
 use super::{Cipher, Integrity, Job};
 use groups::Groups;
-use selection::{Selection, WINDOW};
+use selection::WINDOW;
 use snow3g::Snow3g;
 use vector::Vector;
 use zuc::Zuc;
 
-/// The MAC of each job in a window, as a big-endian number.
-type Macs = [u32; WINDOW];
-
 /// Runs a kernel with the vector's instructions, unless no job needs it.
 macro_rules! launch {
-    ($kernel:expr, $jobs:ident, $selection:expr $(, $output:expr)?) => {
+    ($kernel:expr, $jobs:ident, $selection:expr $(, $operation:expr)?) => {
         let selection = $selection;
         if !selection.is_empty() {
             V::enter(
                 #[inline(always)]
-                || $kernel($jobs, selection $(, $output)?),
+                || $kernel($jobs, selection $(, $operation)?),
             );
         }
     };
@@ -62,28 +60,20 @@ pub(super) fn run<V: Vector>(operation: Operation, jobs: &mut [Job<'_>]) {
 }
 
 fn protect<V: Vector>(jobs: &mut [Job<'_>], groups: &Groups) {
-    if !groups.with_mac_field.is_empty() {
-        let macs = authenticate::<V>(jobs, groups);
-        for index in groups.with_mac_field {
-            jobs[index].set_mac_field(macs[index]);
-        }
+    for index in groups.integrity(Integrity::Nia0) {
+        jobs[index].set_mac_field(0);
     }
+    authenticate::<V>(jobs, groups, Operation::Protect);
     cipher::<V>(jobs, groups);
     launch!(zuc_pair::run::<V, true>, jobs, groups.zuc_pairs);
 }
 
 fn unprotect<V: Vector>(jobs: &mut [Job<'_>], groups: &Groups) {
     cipher::<V>(jobs, groups);
-    let checked = groups.with_mac_field - groups.integrity(Integrity::Nia0);
-    for index in Selection::run(0, jobs.len()) - checked - groups.zuc_pairs {
+    for index in groups.unchecked {
         jobs[index].accepted = true;
     }
-    if !checked.is_empty() {
-        let macs = authenticate::<V>(jobs, groups);
-        for index in checked {
-            jobs[index].accepted = jobs[index].mac_field() == macs[index];
-        }
-    }
+    authenticate::<V>(jobs, groups, Operation::Unprotect);
     launch!(zuc_pair::run::<V, false>, jobs, groups.zuc_pairs);
 }
 
@@ -94,22 +84,19 @@ fn cipher<V: Vector>(jobs: &mut [Job<'_>], groups: &Groups) {
     launch!(stream::apply::<V, Zuc>, jobs, groups.cipher(Nea3));
 }
 
-#[inline(always)]
-fn authenticate<V: Vector>(jobs: &[Job<'_>], groups: &Groups) -> Macs {
-    use Integrity::{Nia1, Nia2, Nia3};
-    let mut macs = [0; WINDOW];
+fn authenticate<V: Vector>(jobs: &mut [Job<'_>], groups: &Groups, operation: Operation) {
+    let [nia1, nia2, nia3] = [Integrity::Nia1, Integrity::Nia2, Integrity::Nia3];
     launch!(
         polynomial::mac::<V>,
         jobs,
-        groups.integrity(Nia1),
-        &mut macs
+        groups.integrity(nia1),
+        operation
     );
-    launch!(cmac::mac::<V>, jobs, groups.integrity(Nia2), &mut macs);
+    launch!(cmac::mac::<V>, jobs, groups.integrity(nia2), operation);
     launch!(
         correlation::mac::<V>,
         jobs,
-        groups.integrity(Nia3),
-        &mut macs
+        groups.integrity(nia3),
+        operation
     );
-    macs
 }

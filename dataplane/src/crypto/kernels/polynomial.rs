@@ -1,77 +1,73 @@
 //! NIA1: the message as a polynomial over GF(2^64), at a point that SNOW 3G gives (TS 35.215 4.5).
 
+use std::mem::MaybeUninit;
+
 use arrayvec::ArrayVec;
 use bytemuck::cast;
 
-use super::Macs;
-use super::chain::{Batch, Chain, MAX_CHAINS, MAX_MESSAGES};
-use super::lanes::{Consumer, Seed, Streams};
+use super::chain::{Batch, Chain, MAX_CHAINS, Message, digest};
+use super::generators::{ABREAST, Generators, Purpose, generate, set_up};
 use super::selection::Selection;
 use super::snow3g::Snow3g;
-use super::vector::pattern::{
-    HIGH_TO_LOW, KEEP_LOW, LOW_TO_HIGH, REVERSE_HALF_BYTES, SWAP_WORD_PAIRS,
-};
+use super::vector::pattern::{HIGH_TO_LOW, KEEP_LOW, LOW_TO_HIGH, REVERSE_HALF_BYTES};
 use super::vector::{HIGH_HIGH, HIGH_LOW, LOW_HIGH, LOW_LOW, Vector, each_block, vectors};
+use crate::crypto::engine::Operation;
 use crate::crypto::{Job, MAC_LEN};
 
 #[inline(always)]
-pub(super) fn mac<V: Vector>(jobs: &[Job<'_>], selection: Selection, macs: &mut Macs) {
-    let order = selection.longest_first(jobs, -(MAC_LEN as isize));
-    let mut streams = Streams::new();
-    for &index in order.iter() {
-        let seed = Seed::for_integrity(&jobs[usize::from(index)]);
-        streams.add([seed], size_of::<Secrets>(), Secrets::default());
-    }
-    streams.run::<V, Snow3g>();
-
-    let batch_len = V::CHAINS * V::BLOCKS;
-    for (indices, secrets) in order
-        .chunks(batch_len)
-        .zip(streams.consumers.chunks(batch_len))
-    {
-        let mut batch = Batch::<V>::new();
-        let mut bits = [0; MAX_MESSAGES];
-        for (&index, bits) in indices.iter().zip(&mut bits) {
-            let bytes = jobs[usize::from(index)].message();
+pub(super) fn mac<V: Vector>(jobs: &mut [Job<'_>], selection: Selection, operation: Operation) {
+    let mut queue = selection.longest_first(jobs, -(MAC_LEN as isize));
+    let mut memory = [const { MaybeUninit::uninit() }; ABREAST];
+    let needed = memory.iter_mut().take(queue.len().div_ceil(V::LANES));
+    let mut generators: ArrayVec<_, ABREAST> = needed.map(Generators::<V>::new_in).collect();
+    for jobs in queue.chunks_mut(V::CHAINS * V::BLOCKS) {
+        let mut batch = Batch::new();
+        for message in jobs.iter().map(|job| job.message()) {
             // A block is two coefficients. An odd number gets a leading zero, which changes nothing.
-            let is_odd = bytes.len().div_ceil(8) % 2 == 1;
-            batch.push(is_odd.then_some([0; 8]), bytes, |block, _| block);
-            *bits = 8 * bytes.len() as u32;
+            let prefix = (message.len().div_ceil(8) % 2 == 1).then_some([0; 8]);
+            batch.push(Message::new(prefix, message, [0; 16], || [0; 16]));
         }
+
+        // A MAC takes five words of keystream: two for P, two for Q, and one to mask the result.
+        let generators = &mut generators[..jobs.len().div_ceil(V::LANES)];
+        for (generators, jobs) in generators.iter_mut().zip(jobs.chunks(V::LANES)) {
+            // In this order of lanes, transposing puts the words of each job into its own block.
+            let job = |lane: usize| {
+                &**jobs
+                    .get(lane % 4 * V::BLOCKS + lane / 4)
+                    .unwrap_or(&jobs[0])
+            };
+            generators.load::<Snow3g, 1>(job, [Purpose::Integrity]);
+        }
+        set_up::<V, Snow3g>(generators);
+        generate::<V, Snow3g>(generators, 5);
+
         let mut keys = ArrayVec::<_, MAX_CHAINS>::new();
-        for secrets in secrets.chunks(V::BLOCKS) {
-            let words = V::gather(|lane| cast(secrets[lane.min(secrets.len() - 1)].points));
-            keys.push(Powers::new(words.shuffle(SWAP_WORD_PAIRS)));
+        let mut masks = [V::zeroed(); MAX_CHAINS];
+        for (generators, masks) in generators.iter().zip(masks.as_chunks_mut().0) {
+            let [p1, p0, q1, q0, mask, ..] = generators.keystream;
+            for points in V::transpose_words([p0, p1, q0, q1]) {
+                if keys.len() * V::BLOCKS < jobs.len() {
+                    keys.push(Powers::new(points));
+                }
+            }
+            *masks = V::transpose_words([mask; 4]);
         }
 
         let mut states = [V::zeroed(); MAX_CHAINS];
-        batch.digest(&keys, &mut states);
+        digest(&mut batch, &keys, &mut states, |_| V::zeroed());
+        drop(batch);
         for (i, key) in keys.iter().enumerate() {
-            let lengths = V::gather(|lane| cast([bits[i * V::BLOCKS + lane], 0, 0, 0]));
-            states[i] = key.finish(states[i], lengths);
+            let bits = |block: usize| {
+                jobs.get(i * V::BLOCKS + block)
+                    .map_or(0, |it| 8 * it.message().len())
+            };
+            let lengths = V::gather(|block| cast([bits(block) as u32, 0, 0, 0]));
+            states[i] = key.finish(states[i], lengths) ^ masks[i];
         }
-        let values = each_block(&mut states);
-        for ((&index, value), secrets) in indices.iter().zip(values).zip(secrets) {
-            macs[usize::from(index)] = cast::<_, [u32; 4]>(*value)[1] ^ secrets.pad;
+        for (job, value) in jobs.iter_mut().zip(each_block(&mut states)) {
+            job.conclude(operation, cast::<_, [u32; 4]>(*value)[1]);
         }
-    }
-}
-
-/// The five words of keystream that a MAC takes.
-#[derive(Default)]
-struct Secrets {
-    /// P and Q.
-    points: [u32; 4],
-    pad: u32,
-}
-
-impl<V: Vector> Consumer<V, 1> for Secrets {
-    #[inline(always)]
-    fn consume(&mut self, [keystream]: [V; 1]) -> bool {
-        let words: &[u32] = bytemuck::cast_slice(std::slice::from_ref(&keystream));
-        self.points.copy_from_slice(&words[..4]);
-        self.pad = words[4];
-        true
     }
 }
 

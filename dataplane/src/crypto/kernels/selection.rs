@@ -1,12 +1,16 @@
 //! Subsets of a window of jobs, and their order by length.
 
-use std::ops::{BitOrAssign, Deref, Sub};
+use std::ops::{BitOrAssign, Sub};
 
-use crate::crypto::tables::table;
+use arrayvec::ArrayVec;
+
 use crate::crypto::{Job, MAX_PDU_LEN};
 
 /// The most jobs that the kernels schedule together. Longer bursts are cut into windows.
 pub(super) const WINDOW: usize = u64::BITS as usize;
+
+/// Jobs in the order in which a kernel takes them.
+pub(super) type Queue<'a, 'b> = ArrayVec<&'a mut Job<'b>, WINDOW>;
 
 /// A set of indices below [`WINDOW`], which iterates in rising order.
 #[derive(Clone, Copy, Default)]
@@ -24,36 +28,63 @@ impl Selection {
         self.0 == 0
     }
 
-    /// The indices by falling number of 16-byte blocks, if each PDU were `extra` bytes longer.
     #[inline(always)]
-    pub(super) fn longest_first(self, jobs: &[Job<'_>], extra: isize) -> Order {
-        const _: () = assert!((MAX_PDU_LEN / 16 + 2) * WINDOW <= u16::MAX as usize);
-        const IN_TURN: [u8; WINDOW] = table!(|i| i as u8);
+    pub(super) fn len(self) -> usize {
+        self.0.count_ones() as usize
+    }
 
-        let mut order = Order {
-            indices: IN_TURN,
-            len: self.0.count_ones() as usize,
-        };
-        if order.len == jobs.len() && jobs.is_sorted_by(|a, b| a.pdu.len() >= b.pdu.len()) {
-            return order;
+    /// For each limit, the jobs that have no more bytes than that to cipher.
+    #[inline(always)]
+    pub(super) fn with_bodies_up_to<const N: usize>(
+        self,
+        jobs: &[Job<'_>],
+        limits: [usize; N],
+    ) -> [Self; N] {
+        let mut within = [0; N];
+        for job in jobs.iter().rev() {
+            let len = job.pdu.len() - usize::from(job.clear_len);
+            for (within, limit) in within.iter_mut().zip(limits) {
+                *within = 2 * *within + u64::from(len <= limit);
+            }
         }
-        // Unique keys: the blocks, and below them the index, inverted to keep equals in turn.
-        let mut keys = [0_u16; WINDOW];
-        for (key, index) in keys.iter_mut().zip(self) {
-            let blocks = jobs[index].pdu.len().wrapping_add_signed(extra + 15) / 16;
-            *key = (blocks * WINDOW + !index % WINDOW) as u16;
+        within.map(|it| Self(self.0 & it))
+    }
+
+    /// The jobs by falling number of 16-byte blocks, if each PDU were `extra` bytes longer.
+    #[inline(always)]
+    pub(super) fn longest_first<'a, 'b>(
+        self,
+        jobs: &'a mut [Job<'b>],
+        extra: isize,
+    ) -> Queue<'a, 'b> {
+        const _: () = assert!((MAX_PDU_LEN / 16 + 3) * WINDOW <= u16::MAX as usize);
+
+        if self.len() == jobs.len() && jobs.is_sorted_by(|a, b| a.pdu.len() >= b.pdu.len()) {
+            return jobs.iter_mut().collect();
+        }
+        // Unique keys: the blocks, and below them the index, inverted to keep equals in turn. Other
+        // jobs count as empty. Keys are signed, since not every vector can compare unsigned numbers.
+        let mut keys = [i16::MIN; WINDOW];
+        for (index, (key, job)) in keys.iter_mut().zip(&*jobs).enumerate() {
+            let blocks = job.pdu.len().wrapping_add_signed(extra + 15) / 16 + 1;
+            let blocks = blocks * (self.0 >> index & 1) as usize;
+            *key = i16::MIN.wrapping_add_unsigned((blocks * WINDOW + !index % WINDOW) as u16);
         }
         // Counting the greater keys has no branch to mispredict, and compiles to vector code.
         let mut ranks = [0_u16; WINDOW];
-        for &other in &keys[..order.len] {
+        for &other in &keys[..jobs.len().min(WINDOW)] {
             for i in 0..WINDOW {
                 ranks[i] += u16::from(other > keys[i]);
             }
         }
-        for (&key, rank) in keys[..order.len].iter().zip(ranks) {
-            order.indices[usize::from(rank) % WINDOW] = (!key % WINDOW as u16) as u8;
+        let mut sorted = [const { None }; WINDOW];
+        for (job, rank) in jobs.iter_mut().zip(ranks) {
+            sorted[usize::from(rank) % WINDOW] = Some(job);
         }
-        order
+        sorted[..self.len()]
+            .iter_mut()
+            .map_while(Option::take)
+            .collect()
     }
 }
 
@@ -81,40 +112,5 @@ impl Sub for Selection {
     #[inline(always)]
     fn sub(self, other: Self) -> Self {
         Self(self.0 & !other.0)
-    }
-}
-
-/// Indices of jobs, in the order in which a kernel takes them.
-pub(super) struct Order {
-    indices: [u8; WINDOW],
-    len: usize,
-}
-
-impl Order {
-    /// Lends out the jobs one by one, each for as long as all of them.
-    #[inline(always)]
-    pub(super) fn lend<'a, 'b>(
-        &self,
-        jobs: &'a mut [Job<'b>],
-        mut to: impl FnMut(&'a mut Job<'b>),
-    ) {
-        let mut unlent = [const { None }; WINDOW];
-        for (slot, job) in unlent.iter_mut().zip(jobs) {
-            *slot = Some(job);
-        }
-        for &index in self.iter() {
-            if let Some(job) = unlent[usize::from(index) % WINDOW].take() {
-                to(job);
-            }
-        }
-    }
-}
-
-impl Deref for Order {
-    type Target = [u8];
-
-    #[inline(always)]
-    fn deref(&self) -> &[u8] {
-        &self.indices[..self.len]
     }
 }

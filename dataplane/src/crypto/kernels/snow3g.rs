@@ -1,12 +1,12 @@
 //! The SNOW 3G generator (TS 35.216), one in each lane.
 
-use super::lanes::{CELLS, Clocked, Generator, REGISTERS};
+use super::generators::{Algorithm, CELLS, Clocked, REGISTERS};
 use super::vector::Vector;
 use super::vector::pattern::UNSHIFT_ROWS;
 
 pub(super) struct Snow3g;
 
-impl Generator for Snow3g {
+impl Algorithm for Snow3g {
     #[inline(always)]
     #[rustfmt::skip]
     fn load<V: Vector>([k3, k2, k1, k0]: [V; 4], [iv3, iv2, iv1, iv0]: [V; 4]) -> [V; CELLS] {
@@ -29,8 +29,7 @@ impl Generator for Snow3g {
         let f = (s15 + r1) ^ r2;
         *registers = [r2 + (r3 ^ s[5]), s1(r1), s2(r2)];
 
-        // α·s0 + s2 + s11/α
-        let feedback = (s[0] << 8) ^ s[2] ^ (s[11] >> 8) ^ s[0].snow_alpha(s[11]);
+        let feedback = s[0].snow_alpha(s[11]) ^ s[2];
         Clocked {
             cell: if SET_UP { feedback ^ f } else { feedback },
             keystream: f ^ s[0],
@@ -47,6 +46,8 @@ fn s1<V: Vector>(word: V) -> V {
 /// S2 is the same with another S-box and field.
 #[inline(always)]
 fn s2<V: Vector>(word: V) -> V {
-    let [once, twice] = word.snow_sq();
-    twice ^ (twice ^ once).rotate_left(24) ^ once.rotate_left(16) ^ once.rotate_left(8)
+    let substituted = word.snow_sq();
+    let rotated = substituted.rotate_left(24);
+    let sum = substituted ^ rotated;
+    sum.snow_double() ^ sum.rotate_left(16) ^ rotated
 }

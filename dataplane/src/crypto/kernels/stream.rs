@@ -2,7 +2,8 @@
 
 use std::mem;
 
-use super::lanes::{Consumer, Generator, Seed, Streams};
+use super::generators::{Algorithm, Purpose};
+use super::lanes::{self, Consumer};
 use super::selection::Selection;
 use super::vector::Vector;
 use super::vector::pattern::REVERSE_WORD_BYTES;
@@ -10,25 +11,25 @@ use crate::buffer::prefetch;
 use crate::crypto::Job;
 
 #[inline(always)]
-pub(super) fn apply<V: Vector, G: Generator>(jobs: &mut [Job<'_>], selection: Selection) {
-    let mut streams = Streams::new();
-    selection.longest_first(jobs, 0).lend(
-        jobs,
-        #[inline(always)]
-        |job| {
-            let seed = Seed::for_cipher(job);
-            let body = job.body();
-            prefetch(body.as_ptr());
-            streams.add([seed], body.len(), Rest(body));
-        },
-    );
-    streams.run::<V, G>();
+pub(super) fn apply<V: Vector, A: Algorithm>(jobs: &mut [Job<'_>], selection: Selection) {
+    lanes::run::<V, A, _, 1>(&mut selection.longest_first(jobs, 0), |job| {
+        let body = job.body();
+        prefetch(body.as_ptr());
+        Rest(body)
+    });
 }
 
 /// What is still to be ciphered.
 struct Rest<'a>(&'a mut [u8]);
 
 impl<V: Vector> Consumer<V, 1> for Rest<'_> {
+    const PURPOSES: [Purpose; 1] = [Purpose::Cipher];
+
+    #[inline(always)]
+    fn wants(&self) -> usize {
+        self.0.len()
+    }
+
     #[inline(always)]
     fn consume(&mut self, [keystream]: [V; 1]) -> bool {
         self.0 = cipher_start(mem::take(&mut self.0), keystream);

@@ -31,6 +31,13 @@ pub(in crate::crypto) trait Vector:
     /// Calls `kernel` in a function of its own that is compiled for this vector's instructions.
     fn enter<R>(kernel: impl FnOnce() -> R) -> R;
 
+    /// The same vector. The compiler keeps these calls in their order, and so the work that leads
+    /// to each. It would otherwise finish one chain of instructions before it starts the next.
+    #[inline(always)]
+    fn in_turn(self) -> Self {
+        self
+    }
+
     // Bytes.
 
     /// The first [`Self::BYTES`] of `bytes`.
@@ -68,7 +75,7 @@ pub(in crate::crypto) trait Vector:
         key: impl Fn(usize, usize) -> Self,
     ) -> [Self; N] {
         for round in 1..10 {
-            states = self::vectors!(N, |i| states[i].aes_round(key(i, round)));
+            states = self::vectors!(N, |i| states[i].aes_round(key(i, round)).in_turn());
         }
         states
     }
@@ -92,18 +99,29 @@ pub(in crate::crypto) trait Vector:
     fn refill(self, mask: u16, source: Self) -> Self;
     /// Transposes the square of words that each block forms in four vectors.
     fn transpose_words(rows: [Self; 4]) -> [Self; 4];
+    /// Transposes the square of blocks that each [`Self::BLOCKS`] of four vectors form.
+    fn transpose_blocks(rows: [Self; 4]) -> [Self; 4];
     /// Transposes a square of [`Self::LANES`] vectors.
     fn transpose(rows: &mut [Self]);
 
     // The S-boxes, which each instruction set does in its own way.
 
-    /// SNOW 3G's SQ on each byte, and twice that in its field.
-    fn snow_sq(self) -> [Self; 2];
-    /// SNOW 3G's MULα of the top byte of each lane of `self`, plus DIVα of the bottom byte of `other`'s.
+    /// SNOW 3G's SQ on each byte.
+    fn snow_sq(self) -> Self;
+    /// Doubles each byte in the field of SNOW 3G's S2.
+    fn snow_double(self) -> Self;
+    /// In each lane, α·`self` + `other`/α in the field of SNOW 3G's shift register.
     #[inline(always)]
     fn snow_alpha(self, other: Self) -> Self {
-        linear(self, 24, &const { slices(&MUL_ALPHA, Self::LANES) })
-            ^ linear(other, 0, &const { slices(&DIV_ALPHA, Self::LANES) })
+        // The rotation brings the top byte down as an index, and the table takes it out again.
+        const MUL_ALPHA_LESS_BYTE: [u32; 256] = table!(|byte| MUL_ALPHA[byte] ^ byte as u32);
+        let rotated = self.rotate_left(8);
+        let product = rotated
+            ^ linear(
+                rotated,
+                &const { slices(&MUL_ALPHA_LESS_BYTE, Self::LANES) },
+            );
+        product ^ (other >> 8) ^ linear(other, &const { slices(&DIV_ALPHA, Self::LANES) })
     }
     /// ZUC's S on each lane of both vectors.
     fn zuc_s(words: [Self; 2]) -> [Self; 2];
@@ -124,14 +142,14 @@ const fn slices(function: &[u32; 256], lanes: usize) -> Slices {
     ]
 }
 
-/// The function of the byte at bit `position` of each lane.
+/// The function of the bottom byte of each lane.
 #[inline(always)]
-fn linear<V: Vector>(word: V, position: u32, slices: &Slices) -> V {
+fn linear<V: Vector>(word: V, slices: &Slices) -> V {
     let bits = V::LANES.ilog2();
     let mut sum = V::zeroed();
     for i in 0..8_u32.div_ceil(bits) {
         let table = V::load(bytemuck::bytes_of(&slices[i as usize]));
-        sum = sum ^ (word >> (position + i * bits)).look_up(table);
+        sum = sum ^ (word >> (i * bits)).look_up(table);
     }
     sum
 }

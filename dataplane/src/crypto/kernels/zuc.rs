@@ -1,6 +1,6 @@
 //! The ZUC generator (TS 35.222), one in each lane.
 
-use super::lanes::{CELLS, Clocked, Generator, REGISTERS};
+use super::generators::{Algorithm, CELLS, Clocked, REGISTERS};
 use super::vector::{Vector, vectors};
 
 pub(super) struct Zuc;
@@ -18,7 +18,7 @@ const D: [u32; CELLS] = [
     0x4d78, 0x2f13, 0x6bc4, 0x1af1, 0x5e26, 0x3c4d, 0x789a, 0x47ac,
 ];
 
-impl Generator for Zuc {
+impl Algorithm for Zuc {
     #[inline(always)]
     fn load<V: Vector>(key: [V; 4], iv: [V; 4]) -> [V; CELLS] {
         vectors!(CELLS, |i| {
@@ -66,22 +66,28 @@ fn low_high<V: Vector>(low: V, high: V) -> V {
 
 #[inline(always)]
 fn l1<V: Vector>(x: V) -> V {
-    let rotated = if V::ROTATES {
-        x.rotate_left(2) ^ x.rotate_left(10) ^ x.rotate_left(18)
-    } else {
-        (x ^ x.rotate_left(8) ^ x.rotate_left(16)).rotate_left(2)
-    };
-    x ^ x.rotate_left(24) ^ rotated
+    mix(x, 2)
 }
 
 #[inline(always)]
 fn l2<V: Vector>(x: V) -> V {
-    let rotated = if V::ROTATES {
-        x.rotate_left(14) ^ x.rotate_left(22) ^ x.rotate_left(30)
+    if V::ROTATES {
+        x ^ x.rotate_left(8) ^ x.rotate_left(14) ^ x.rotate_left(22) ^ x.rotate_left(30)
     } else {
-        (x.rotate_left(8) ^ x.rotate_left(16) ^ x.rotate_left(24)).rotate_left(6)
-    };
-    x ^ x.rotate_left(8) ^ rotated
+        mix(x, 6).rotate_left(8)
+    }
+}
+
+/// The sum of `x` and its rotations by 24, `bits`, `bits + 8` and `bits + 16`.
+#[inline(always)]
+fn mix<V: Vector>(x: V, bits: u32) -> V {
+    let rotated = x.rotate_left(24);
+    let pair = x ^ rotated;
+    if V::ROTATES {
+        pair ^ x.rotate_left(bits) ^ x.rotate_left(bits + 8) ^ x.rotate_left(bits + 16)
+    } else {
+        pair ^ (pair.rotate_left(16) ^ x).rotate_left(bits)
+    }
 }
 
 /// 2^15·s15 + 2^17·s13 + 2^21·s10 + 2^20·s4 + 257·s0 modulo P, without its bias.

@@ -4,7 +4,8 @@
 use std::mem;
 
 use super::correlation::{Sum, keystream_len};
-use super::lanes::{Consumer, Seed, Streams};
+use super::generators::Purpose;
+use super::lanes::{self, Consumer};
 use super::selection::Selection;
 use super::stream::cipher_start;
 use super::vector::Vector;
@@ -14,20 +15,8 @@ use crate::crypto::{Job, MAC_LEN, MAX_CLEAR_LEN};
 
 #[inline(always)]
 pub(super) fn run<V: Vector, const PROTECT: bool>(jobs: &mut [Job<'_>], selection: Selection) {
-    let mut streams = Streams::new();
-    selection.longest_first(jobs, 0).lend(
-        jobs,
-        #[inline(always)]
-        |job| {
-            let seeds = [Seed::for_cipher(job), Seed::for_integrity(job)];
-            let len = keystream_len(job.message().len());
-            streams.add(seeds, len, Pass::<V, PROTECT>::new(job));
-        },
-    );
-    streams.run::<V, Zuc>();
-    for pass in &mut streams.consumers {
-        pass.finish();
-    }
+    let mut queue = selection.longest_first(jobs, 0);
+    lanes::run::<V, Zuc, _, 2>(&mut queue, Pass::<V, PROTECT>::new);
 }
 
 /// The header shifts the cipher's pieces against the MAC's, so whichever comes second, the cipher
@@ -43,6 +32,13 @@ struct Pass<'a, V, const PROTECT: bool> {
 }
 
 impl<V: Vector, const PROTECT: bool> Consumer<V, 2> for Pass<'_, V, PROTECT> {
+    const PURPOSES: [Purpose; 2] = [Purpose::Cipher, Purpose::Integrity];
+
+    #[inline(always)]
+    fn wants(&self) -> usize {
+        keystream_len(self.pdu.len() - MAC_LEN)
+    }
+
     #[inline(always)]
     fn consume(&mut self, [for_cipher, for_mac]: [V; 2]) -> bool {
         let offset = self.offset;
@@ -78,7 +74,11 @@ impl<V: Vector, const PROTECT: bool> Consumer<V, 2> for Pass<'_, V, PROTECT> {
         if !PROTECT {
             self.cipher(offset, for_cipher);
         }
-        self.offset >= keystream_len(self.pdu.len() - MAC_LEN)
+        let is_done = self.offset >= self.wants();
+        if is_done {
+            self.finish();
+        }
+        is_done
     }
 }
 

@@ -176,6 +176,11 @@ impl Vector for Pair {
             ]
         }
 
+        fn transpose_blocks(rows: [Self; 4]) -> [Self; 4] {
+            let [a, b, c, d] = rows;
+            [Self(a.0, b.0), Self(a.1, b.1), Self(c.0, d.0), Self(c.1, d.1)]
+        }
+
         fn transpose(rows: &mut [Self]) {
             let top = Self::transpose_words([rows[0], rows[1], rows[2], rows[3]]);
             let bottom = Self::transpose_words([rows[4], rows[5], rows[6], rows[7]]);
@@ -184,8 +189,12 @@ impl Vector for Pair {
             }
         }
 
-        fn snow_sq(self) -> [Self; 2] {
+        fn snow_sq(self) -> Self {
             sbox::snow_sq(self)
+        }
+
+        fn snow_double(self) -> Self {
+            sbox::snow_double(self)
         }
 
         fn snow_alpha(self, other: Self) -> Self {

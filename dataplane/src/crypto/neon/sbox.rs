@@ -12,7 +12,7 @@ use crate::crypto::tables::{DIV_ALPHA, Field, MUL_ALPHA, SQ, table};
 
 /// One TBL takes a quarter of the table, and gives zero for a byte outside it.
 #[inline(always)]
-pub(super) fn snow_sq(bytes: Pair) -> [Pair; 2] {
+pub(super) fn snow_sq(bytes: Pair) -> Pair {
     // SAFETY: the CPU has the instructions (see `Vector`), and they touch no memory.
     unsafe {
         let mut once = Pair::splat(0);
@@ -21,8 +21,16 @@ pub(super) fn snow_sq(bytes: Pair) -> [Pair; 2] {
             let indices = bytes ^ splat_byte(64 * number as u8);
             once = once | each!(index = indices => vqtbl4q_u8(uint8x16x4_t(a, b, c, d), index));
         }
-        let overflow = each!(once = once => vcltzq_s8(once)) & splat_byte(Field::SNOW_S2.0);
-        [once, each!(once = once => vshlq_n_u8::<1>(once)) ^ overflow]
+        once
+    }
+}
+
+#[inline(always)]
+pub(super) fn snow_double(bytes: Pair) -> Pair {
+    // SAFETY: as above.
+    unsafe {
+        let overflow = each!(bytes = bytes => vcltzq_s8(bytes)) & splat_byte(Field::SNOW_S2.0);
+        each!(bytes = bytes => vshlq_n_u8::<1>(bytes)) ^ overflow
     }
 }
 
@@ -35,7 +43,9 @@ pub(super) fn snow_alpha(top: Pair, bottom: Pair) -> Pair {
     let [times, times_quotient] = multiply(top.shuffle(TOP_BYTE), const { factors(&MUL_ALPHA) });
     let [over, over_quotient] =
         multiply(bottom.shuffle(BOTTOM_BYTE), const { factors(&DIV_ALPHA) });
-    times
+    (top << 8)
+        ^ (bottom >> 8)
+        ^ times
         ^ over
         ^ low_product(
             times_quotient ^ over_quotient,
