@@ -19,13 +19,15 @@ mod packet;
 mod peer;
 mod pool;
 mod ring;
+mod streaming;
 
 pub use dscp::Dscp;
 pub(crate) use memory::{advise_huge_pages, prefetch, prefetch_bytes, prefetch_tail};
 pub use packet::Packet;
 pub(crate) use peer::Peer;
 pub use pool::Pool;
-pub(crate) use ring::{ByteRing, Streaming};
+pub(crate) use ring::ByteRing;
+pub(crate) use streaming::Streaming;
 
 /// The room in front of a fresh packet: enough for PDCP, GTP-U, UDP, IPv6 and Ethernet.
 // Behind the usual 16-byte N3 header, the SDU then starts a cache line.

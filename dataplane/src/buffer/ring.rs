@@ -1,40 +1,20 @@
 //! A queue of byte strings that are written once and seldom read.
 
-use std::borrow::Cow;
-use std::marker::PhantomData;
-
 use super::memory::{CACHE_LINE, prefetch};
+use super::streaming::{Line, Streaming, fence};
 
 const PAGE: usize = 4096;
 
-#[derive(Clone, Copy, Debug)]
-#[repr(C, align(64))]
-struct Line([u8; CACHE_LINE]);
-
-// SAFETY: it is bytes with no padding.
-unsafe impl bytemuck::Zeroable for Line {}
-// SAFETY: as above.
-unsafe impl bytemuck::Pod for Line {}
-
 /// Each string starts a cache line, so that it can be written past the cache. A position counts
 /// the lines that were ever stored.
+///
+/// The last line of a string holds its last 64 bytes, which may repeat some of the line before.
 #[derive(Debug, Default)]
 pub(crate) struct ByteRing {
     /// None, or a power of two.
     lines: Box<[Line]>,
     head: u32,
     tail: u32,
-}
-
-/// While it lives, writes may go past the cache. Its end makes them visible to other threads.
-#[derive(Default)]
-pub(crate) struct Streaming(PhantomData<*const ()>);
-
-impl Drop for Streaming {
-    #[inline]
-    fn drop(&mut self) {
-        fence();
-    }
 }
 
 impl ByteRing {
@@ -50,44 +30,50 @@ impl ByteRing {
         if self.size() + bytes.len() > self.lines.len() * CACHE_LINE {
             self.resize(self.size() + bytes.len());
         }
-        let (position, mask) = (self.tail, self.lines.len().wrapping_sub(1));
-        let (whole, rest) = bytes.as_chunks();
-        let mut write = |line: &[u8; CACHE_LINE]| {
-            let place = &mut self.lines[self.tail as usize & mask];
-            match streaming {
-                Some(streaming) => stream(place, line, streaming),
-                None => place.0 = *line,
+        let (position, count) = (self.tail, bytes.len().div_ceil(CACHE_LINE));
+        let mut short;
+        let (before, last) = match bytes.last_chunk() {
+            Some(last) => (&bytes.as_chunks().0[..count - 1], last),
+            None if bytes.is_empty() => return position,
+            None => {
+                short = [0; CACHE_LINE];
+                short[CACHE_LINE - bytes.len()..].copy_from_slice(bytes);
+                (&[][..], &short)
             }
-            self.tail = self.tail.wrapping_add(1);
         };
-        whole.iter().for_each(&mut write);
-        if !rest.is_empty() {
-            let mut last = [0; CACHE_LINE];
-            last[..rest.len()].copy_from_slice(rest);
-            write(&last);
+        let start = self.index(position);
+        match streaming {
+            Some(streaming) => streaming.write(&mut self.lines, start, before, last),
+            None => Line::write(&mut self.lines, start, before, last, |to, from| {
+                to.0 = *from
+            }),
         }
+        self.tail = position.wrapping_add(count as u32);
         position
     }
 
-    /// Starts to translate the address of the next string, by loading a line of its page that it
+    /// Starts to translate the addresses of the next string, by loading lines of its pages that it
     /// will not write.
     #[inline]
-    pub(crate) fn prefetch_page(&self) {
-        let next = self
-            .lines
-            .as_ptr()
-            .wrapping_add(self.tail as usize & self.lines.len().saturating_sub(1));
-        prefetch(next.map_addr(|it| it & !(PAGE - 1)));
+    pub(crate) fn prefetch_pages(&self, len: usize) {
+        let line = |offset: usize| {
+            let index = self.index(self.tail.wrapping_add((offset / CACHE_LINE) as u32));
+            self.lines.as_ptr().wrapping_add(index)
+        };
+        prefetch(line(0).map_addr(|it| it & !(PAGE - 1)));
+        if line(0).addr() / PAGE != line(len).addr() / PAGE {
+            prefetch(line(len).map_addr(|it| it | (PAGE - 1)));
+        }
     }
 
-    pub(crate) fn get(&self, position: u32, len: usize) -> Cow<'_, [u8]> {
+    pub(crate) fn get(&self, position: u32, len: usize) -> Vec<u8> {
         fence();
-        let start = (position as usize & self.lines.len().saturating_sub(1)) * CACHE_LINE;
-        let (wrapped, from_start) = bytemuck::cast_slice::<_, u8>(&self.lines).split_at(start);
-        match len.checked_sub(from_start.len()) {
-            Some(rest @ 1..) => [from_start, &wrapped[..rest]].concat().into(),
-            _ => from_start[..len].into(),
+        let mut bytes = Vec::with_capacity(len);
+        for offset in 0..len.div_ceil(CACHE_LINE) as u32 {
+            let line = &self.lines[self.index(position.wrapping_add(offset))].0;
+            bytes.extend_from_slice(&line[CACHE_LINE.saturating_sub(len - bytes.len())..]);
         }
+        bytes
     }
 
     /// Frees all before `position`, or without one everything.
@@ -101,6 +87,11 @@ impl ByteRing {
         if 4 * self.size() < self.lines.len() * CACHE_LINE {
             self.resize(self.size());
         }
+    }
+
+    #[inline(always)]
+    fn index(&self, position: u32) -> usize {
+        position as usize & self.lines.len().saturating_sub(1)
     }
 
     #[cold]
@@ -118,33 +109,6 @@ impl ByteRing {
             lines[at & (len - 1)] = self.lines[at & (self.lines.len() - 1)];
         }
         self.lines = lines;
-    }
-}
-
-#[inline(always)]
-fn stream(place: &mut Line, line: &[u8; CACHE_LINE], _: &Streaming) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 has SSE2, and both are a line long, `place` aligned. A fence comes
-    // before the ring is read or moved, and when the `Streaming` ends.
-    unsafe {
-        use std::arch::x86_64::{__m128i, _mm_loadu_si128, _mm_stream_si128};
-        let (to, from) = (
-            place.0.as_mut_ptr().cast::<__m128i>(),
-            line.as_ptr().cast::<__m128i>(),
-        );
-        (0..CACHE_LINE / 16)
-            .for_each(|at| _mm_stream_si128(to.add(at), _mm_loadu_si128(from.add(at))));
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    place.0.copy_from_slice(line);
-}
-
-#[inline(always)]
-fn fence() {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 has SSE.
-    unsafe {
-        std::arch::x86_64::_mm_sfence();
     }
 }
 

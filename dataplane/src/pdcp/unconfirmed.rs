@@ -1,6 +1,5 @@
 //! AM's copies of the SDUs whose delivery has not been confirmed.
 
-use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Duration;
@@ -22,10 +21,10 @@ pub(crate) struct Origin {
 }
 
 /// One unconfirmed SDU.
-pub(crate) struct Sdu<'a> {
+pub(crate) struct Sdu {
     pub(crate) count: u32,
     pub(crate) origin: Origin,
-    pub(crate) bytes: Cow<'a, [u8]>,
+    pub(crate) bytes: Vec<u8>,
 }
 
 #[derive(Debug)]
@@ -53,7 +52,7 @@ impl Record {
 
 /// The copies lie back to back, so that a short SDU costs little and holds no packet buffer.
 #[derive(Debug, Default)]
-#[repr(C)] // What each SDU touches comes first.
+#[repr(C)] // What each SDU touches fills the first 64 bytes.
 pub(crate) struct Unconfirmed {
     /// Ascending by COUNT. The first is never confirmed.
     records: VecDeque<Record>,
@@ -119,11 +118,11 @@ impl Unconfirmed {
         });
     }
 
-    /// Starts to load where the next record goes.
+    /// Starts to load where the next SDU goes, which has about `len` bytes.
     #[inline]
-    pub(crate) fn prefetch_tail(&self) {
+    pub(crate) fn prefetch_tail(&self, len: usize) {
         prefetch_tail(&self.records);
-        self.bytes.prefetch_page();
+        self.bytes.prefetch_pages(len);
     }
 
     /// Like `push`, for an SDU that another node has numbered. It becomes due.
@@ -238,14 +237,14 @@ impl Unconfirmed {
     }
 
     /// The next SDU to send again, which `legs` are about to carry.
-    pub(crate) fn take_due(&mut self, legs: u8) -> Option<Sdu<'_>> {
+    pub(crate) fn take_due(&mut self, legs: u8) -> Option<Sdu> {
         let at = self.first_due()?;
         self.records[at].legs |= legs;
         self.due.start = u64::from(self.records[at].count) + 1;
         Some(self.sdu(&self.records[at]))
     }
 
-    pub(crate) fn iter(&self) -> impl Iterator<Item = Sdu<'_>> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = Sdu> {
         self.records
             .iter()
             .filter(|it| !it.confirmed)
@@ -291,7 +290,7 @@ impl Unconfirmed {
             .map(|skipped| from + skipped)
     }
 
-    fn sdu(&self, record: &Record) -> Sdu<'_> {
+    fn sdu(&self, record: &Record) -> Sdu {
         Sdu {
             count: record.count,
             origin: Origin {

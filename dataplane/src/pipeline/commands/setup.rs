@@ -8,7 +8,8 @@ use crate::pipeline::interface::{
     BearerConfig, CommandError, Event, LegMode, Output, Traffic, Tunnel,
 };
 use crate::pipeline::state::{
-    Credit, Flags, Handover, Leg, Mark, Receiver, Route, SecondLeg, Sender, State, Tables, Tracking,
+    Credit, Flags, Handover, Leg, Mark, Receiver, Route, SecondLeg, Sender, State, Tables, Tracked,
+    Tracking,
 };
 use crate::wire::Teid;
 use crate::wire::sdap::Flow;
@@ -179,7 +180,7 @@ fn new_bearer(
     let sender = Sender {
         numbering: Numbering::new(pdcp.layout(sends, &config.suite)?, pdcp.first_count(sends)),
         fast_below: 0,
-        tracked: false,
+        tracked: Tracked::Nothing,
         mark: Mark::new(config.marking),
         leg: Leg::new(config.lower),
         traffic: Traffic::default(),

@@ -1,14 +1,13 @@
 //! The state of a bearer, beyond its two cache lines for the fast path.
 
 use std::collections::VecDeque;
-use std::mem::offset_of;
 use std::ptr;
 use std::time::Duration;
 
 use super::activity::Activity;
 use super::allowance::Allowance;
 use super::credit::Credit;
-use super::fast::{Leg, Receiver, Sender};
+use super::fast::{Leg, Receiver, Sender, Tracked};
 use super::handover::Handover;
 use super::shared::Shared;
 use super::shares::Shares;
@@ -46,10 +45,10 @@ pub(crate) struct Waiting {
 
 /// Everything else about a bearer. Its queues own no memory while it is idle.
 #[derive(Debug)]
-#[repr(C, align(64))] // What the fast path tracks comes first.
+#[repr(C)] // The fast path's fields take as few cache lines as they can.
 pub(crate) struct State {
-    pub(crate) tracking: Tracking,
     pub(crate) queues: Queues,
+    pub(crate) tracking: Tracking,
     pub(crate) id: BearerId,
     pub(crate) config: Config,
     pub(crate) upper_teid: Teid,
@@ -91,11 +90,12 @@ pub(crate) struct Tracking {
 impl State {
     /// Starts to load the fields that tracking reads.
     #[inline(always)]
-    pub(crate) fn prefetch(&self) {
-        const LEN: usize = offset_of!(State, queues.credit) + size_of::<Credit>();
-        (0..LEN)
-            .step_by(64)
-            .for_each(|at| prefetch(ptr::from_ref(self).wrapping_byte_add(at)));
+    pub(crate) fn prefetch(&self, tracked: Tracked) {
+        prefetch(ptr::from_ref(&self.tracking));
+        prefetch(ptr::from_ref(&self.queues.credit[0]));
+        if tracked == Tracked::Copies {
+            prefetch(ptr::from_ref(&self.queues.unconfirmed));
+        }
     }
 
     /// Starts to load all, so that the misses of the work off the fast path overlap.
@@ -125,9 +125,9 @@ impl State {
 #[derive(Debug, Default)]
 #[repr(C)]
 pub(crate) struct Queues {
-    pub(crate) unconfirmed: Unconfirmed,
     /// By leg.
     pub(crate) credit: [Credit; 2],
+    pub(crate) unconfirmed: Unconfirmed,
     pub(crate) waiting: VecDeque<Waiting>,
     pub(crate) reordering: Reordering<Packet>,
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::bearer::{Bearer, State};
 use super::fast::{Receiver, Sender};
 use super::shared::Shared;
+use crate::buffer::prefetch;
 use crate::pipeline::interface::{BearerCounters, BearerId, Output};
 
 /// The bearers, by index. The indices of released bearers are used again.
@@ -102,6 +103,14 @@ impl Bearers {
 /// Indexed by a bearer that exists.
 #[derive(Debug, Default)]
 pub(crate) struct States(Vec<Option<Box<State>>>);
+
+impl States {
+    /// Starts to load the address of a state.
+    #[inline(always)]
+    pub(crate) fn prefetch_address(&self, index: u32) {
+        prefetch(self.0.as_ptr().wrapping_add(index as usize));
+    }
+}
 
 impl Index<u32> for States {
     type Output = State;

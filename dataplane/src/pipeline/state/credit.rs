@@ -15,9 +15,9 @@ const ASK_EVERY: u32 = 8 * ANSWERED_SNS;
 
 /// How much more a DU wants. Until its first delivery status, there is no limit.
 #[derive(Debug, Default)]
+#[repr(C, align(64))] // What each PDU touches fills the first cache line.
 pub(crate) struct Credit {
     desired: Option<u32>,
-    most_desired: u32,
     /// The PDUs that the DU is not known to be done with.
     in_flight: VecDeque<Pdu>,
     /// The bytes of all PDUs so far, and of those that have left `in_flight`. Both wrap.
@@ -25,6 +25,7 @@ pub(crate) struct Credit {
     bytes_done: u32,
     /// From the first PDU that the DU has not transmitted to the last that it was sent.
     untransmitted: Range<u64>,
+    most_desired: u32,
     /// The DU has been told to discard all below this COUNT.
     discarded_below: u64,
     /// Whether the DU says what it has delivered. OpenAirInterface's never does.
@@ -103,16 +104,18 @@ impl Credit {
     /// Whether the PDU with this COUNT and SN should ask for a report.
     #[inline]
     pub(crate) fn needs_report(&self, count: u32, sn: u32, len: usize) -> bool {
-        let is_overdue = || {
-            sn.is_multiple_of(ASK_EVERY)
-                && u64::from(count) >= self.untransmitted.start + u64::from(ASK_EVERY)
-        };
+        let is_overdue = u64::from(count) >= self.untransmitted.start + u64::from(ASK_EVERY);
         let by_next_chance = self.bytes_in_flight() + u64::from(ANSWERED_SNS) * len as u64;
-        let runs_low = || {
-            self.desired
-                .is_some_and(|it| by_next_chance >= u64::from(it / 2))
+        let runs_low = self
+            .desired
+            .is_some_and(|it| by_next_chance >= u64::from(it / 2));
+        // The SN comes last, since a processor cannot predict it.
+        let every = match (runs_low, is_overdue) {
+            (true, _) => ANSWERED_SNS,
+            (false, true) => ASK_EVERY,
+            (false, false) => return false,
         };
-        sn.is_multiple_of(ANSWERED_SNS) && sn > 0 && (is_overdue() || runs_low())
+        sn > 0 && sn.is_multiple_of(every)
     }
 
     /// The latest SN, up to `sn`, on which every DU reports when it is asked.

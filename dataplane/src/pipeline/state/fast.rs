@@ -14,11 +14,20 @@ pub(crate) struct Sender {
     /// The fast path serves the COUNTs below this one. It is 0 while there is more to do, and from
     /// when a packet is deferred until that has been dealt with.
     pub(crate) fast_below: u32,
-    /// Whether each PDU must be noted in the `State`, for AM or flow control.
-    pub(crate) tracked: bool,
+    pub(crate) tracked: Tracked,
     pub(crate) mark: Mark,
     pub(crate) leg: Leg,
     pub(crate) traffic: Traffic,
+}
+
+/// What must be noted in the `State` for each PDU.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Tracked {
+    Nothing,
+    /// The DU's credit, in UM with flow control.
+    Credit,
+    /// That and a copy of the SDU, in AM.
+    Copies,
 }
 
 /// All that the next PDU in order needs on the fast path, besides the keys.

@@ -20,8 +20,9 @@ mod ue;
 
 pub(super) use activity::Activity;
 pub(super) use bearer::{Bearer, Confirming, Expected, Flags, SecondLeg, State, Tracking, Waiting};
+pub(super) use bearers::Bearers;
 pub(super) use credit::Credit;
-pub(super) use fast::{Leg, Mark, Receiver, Sender};
+pub(super) use fast::{Leg, Mark, Receiver, Sender, Tracked};
 pub(super) use handover::{Handover, SourceCounts};
 pub(crate) use paths::Paths;
 pub(super) use routes::Route;

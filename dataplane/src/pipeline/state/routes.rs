@@ -1,12 +1,13 @@
 //! From a packet's TEID and QFI to its bearer, in one look-up.
 
+use crate::buffer::prefetch;
 use crate::pipeline::interface::MAX_BEARERS;
 use crate::wire::{Qfi, Teid};
 
 const INDEX_BITS: u32 = MAX_BEARERS.ilog2();
 
 /// A TEID, and which of its packets are meant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Route(u64);
 
 impl Route {
@@ -134,6 +135,12 @@ impl Table<'_> {
             index = index_in(probe(self.entries, self.home_of(route), route));
         }
         (index < MAX_BEARERS as u64).then_some(index as u32)
+    }
+
+    /// Starts to load what `get` will read.
+    #[inline(always)]
+    pub(crate) fn prefetch(self, route: Route) {
+        prefetch(self.entries.as_ptr().wrapping_add(self.home_of(route)));
     }
 
     fn slot_of(self, route: Route) -> usize {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::bearer::{Bearer, Queues};
 use super::credit::Credit;
-use super::fast::Mark;
+use super::fast::{Mark, Tracked};
 
 /// How long an empty queue keeps its memory.
 const TIDY_AFTER: Duration = Duration::from_secs(1);
@@ -19,9 +19,13 @@ impl Bearer<'_> {
         self.sender.fast_below = quiet_below.min(self.sends_plainly_below());
         self.receiver.fast_below = quiet_below.min(self.receives_plainly_below());
 
-        self.sender.tracked =
-            self.state.config.is_am_drb() || self.state.queues.credit[0].is_limited();
-        self.shared.any_tracked |= self.sender.tracked || self.sender.mark != Mark::NONE;
+        self.sender.tracked = match self.state.config.is_am_drb() {
+            true => Tracked::Copies,
+            false if self.state.queues.credit[0].is_limited() => Tracked::Credit,
+            false => Tracked::Nothing,
+        };
+        self.shared.any_tracked |=
+            self.sender.tracked != Tracked::Nothing || self.sender.mark != Mark::NONE;
         self.account_for_shares();
 
         if self.state.times.tidy.is_none() && self.state.queues.have_spare_memory() {

@@ -115,6 +115,9 @@ impl Tables {
             self.bearers.receivers.as_ptr(),
             self.shared.suites.as_ptr(),
         );
+        for packet in packets {
+            table.prefetch(Route::leg(Teid::of(packet)));
+        }
         for (at, (packet, routed)) in packets.iter().zip(routes).enumerate() {
             let teid = Teid::of(packet);
             let Some(index) = table.get(Route::leg(teid)) else {
@@ -132,12 +135,14 @@ impl Tables {
                     &mut self.bearers.statuses[index as usize],
                     fingerprint(frame),
                 );
-                if fingerprint == 0 || fingerprint != *latest {
+                // A status that comes alone is seldom a repetition, and its memo seldom in the cache.
+                let is_alone = header_len == packet.len();
+                if is_alone || fingerprint == 0 || fingerprint != *latest {
                     let Ok(Some(Frame::DeliveryStatus(frame))) = Frame::parse(frame) else {
                         continue;
                     };
                     *latest = 0;
-                    self.bearers.states[index].prefetch();
+                    self.bearers.states[index].prefetch_all();
                     let place = first + at;
                     statuses.push(Status {
                         place,
@@ -147,7 +152,7 @@ impl Tables {
                         fingerprint,
                     });
                 }
-                match header_len == packet.len() {
+                match is_alone {
                     true => routed.index = ONLY_STATUS,
                     false => routed.header_len = header_len as u8,
                 }

@@ -1,7 +1,7 @@
 //! Delivery statuses on the fast path. srsRAN's DU sends one with every uplink PDU.
 
 use crate::pipeline::interface::{Output, Side};
-use crate::pipeline::state::Tables;
+use crate::pipeline::state::{Tables, Tracked};
 use crate::wire::Teid;
 use crate::wire::nru::{DeliveryStatus, Frame};
 
@@ -41,7 +41,7 @@ impl Tables {
         let mut bearer = self.bearers.open(index, &mut self.shared, out);
         // On the fast path nothing waits for the credit, and a tidy timer covers emptied queues.
         let is_plain = u64::from(bearer.sender.fast_below) > bearer.sender.numbering.next
-            && bearer.sender.tracked
+            && bearer.sender.tracked != Tracked::Nothing
             && bearer.shared.config.side == Side::Node;
         if is_plain {
             bearer.obey_status(0, &status.frame);

@@ -16,7 +16,7 @@ use crate::buffer::{Packet, Streaming, prefetch};
 use crate::crypto::{Direction, Job, MAC_LEN};
 use crate::pdcp::{BURST, Layout, MAX_SDU_LEN, Origin};
 use crate::pipeline::interface::{Output, Port, Side, Traffic};
-use crate::pipeline::state::{Leg, Mark, Route, Shared, Tables};
+use crate::pipeline::state::{Bearers, Leg, Mark, Route, Shared, Tables, Tracked};
 use crate::wire::Teid;
 use crate::wire::gtpu::common;
 use crate::wire::sdap::{self, Flow};
@@ -107,31 +107,33 @@ impl Tables {
             self.bearers.senders.as_ptr(),
             self.shared.suites.as_ptr(),
         );
-        let route = |(packet, routed): (&Packet, &mut Routed)| {
-            let mut follow = |qfi, flow, header_len: usize| {
-                let index = table.get(Route::flow(Teid::of(packet), qfi))?;
-                prefetch(senders.wrapping_add(index as usize));
-                prefetch(suites.wrapping_add(index as usize));
-                let header_len = header_len as u8;
-                *routed = Routed {
-                    index,
-                    header_len,
-                    flow,
-                };
-                Some(())
+        let (mut keys, mut usual) = ([Route::default(); BURST], 0);
+        for ((packet, routed), key) in packets.iter().zip(&mut *routes).zip(&mut keys) {
+            let (flow, header_len) = match common::read_session(packet) {
+                Some(flow) => (Some(flow), common::SESSION_LEN),
+                None => match common::read_plain(packet) {
+                    Some(header_len) => (None, header_len),
+                    None => break,
+                },
             };
-            match common::read_session(packet) {
-                Some(flow) => follow(Some(flow.qfi()), flow, common::SESSION_LEN),
-                None => follow(None, Flow::default(), common::read_plain(packet)?),
-            }
+            (routed.flow, routed.header_len) = (flow.unwrap_or_default(), header_len as u8);
+            *key = Route::flow(Teid::of(packet), flow.map(Flow::qfi));
+            table.prefetch(*key);
+            usual += 1;
+        }
+        let follow = |(&key, routed): (&Route, &mut Routed)| {
+            routed.index = table.get(key)?;
+            prefetch(senders.wrapping_add(routed.index as usize));
+            prefetch(suites.wrapping_add(routed.index as usize));
+            Some(())
         };
-        packets.iter().zip(routes).map_while(route).count()
+        keys[..usual].iter().zip(routes).map_while(follow).count()
     }
 
     /// Numbers, frames and protects the packets, and returns those that it has to defer.
     fn protect(&mut self, packets: &mut [Packet], routes: &[Routed; BURST]) -> Selection {
         if self.shared.any_tracked {
-            self.prefetch_tracking(&routes[..packets.len()]);
+            self.prefetch_tracking(packets, routes);
         }
         match (self.shared.config.side, self.shared.any_tracked) {
             (Side::Node, false) => self.protect_as::<true, false>(packets, routes),
@@ -142,15 +144,25 @@ impl Tables {
     }
 
     #[inline(never)]
-    fn prefetch_tracking(&self, routes: &[Routed]) {
-        let tracked = routes
-            .iter()
-            .filter(|it| self.bearers.senders[it.index as usize].tracked);
-        let states: ArrayVec<_, BURST> = tracked
-            .map(|it| &self.bearers.states[it.index])
-            .inspect(|it| it.prefetch())
-            .collect();
-        states.iter().for_each(|it| it.prefetch_tails());
+    fn prefetch_tracking(&self, packets: &[Packet], routes: &[Routed]) {
+        let Bearers {
+            senders, states, ..
+        } = &self.bearers;
+        for routed in &routes[..packets.len()] {
+            states.prefetch_address(routed.index);
+        }
+        let mut found = ArrayVec::<_, BURST>::new();
+        for (packet, routed) in packets.iter().zip(routes) {
+            let tracked = senders[routed.index as usize].tracked;
+            if tracked != Tracked::Nothing {
+                let state = &states[routed.index];
+                state.prefetch(tracked);
+                found.push((state, tracked, packet.len()));
+            }
+        }
+        for &(state, tracked, len) in &found {
+            state.prefetch_tails(tracked, len);
+        }
     }
 
     #[inline(never)]
@@ -173,7 +185,7 @@ impl Tables {
             engine,
             ..
         } = &mut self.shared;
-        let suites = &suites[..senders.len()];
+        let (suites, now) = (&suites[..senders.len()], *now);
         let streaming = ANY_TRACKED.then(Streaming::default);
         let mut jobs = ArrayVec::<Job<'_>, BURST>::new();
         let (mut bytes, mut deferred) = (0, Selection::default());
@@ -186,12 +198,12 @@ impl Tables {
             mark.put_on(packet);
             let (numbering, tag, dscp) = (&sender.numbering, packet.tag(), packet.dscp());
             let (count, layout) = (numbering.next, &numbering.layout);
-            let tracked = ANY_TRACKED && sender.tracked;
+            let tracked = ANY_TRACKED && sender.tracked != Tracked::Nothing;
             let len = packet.len() - usize::from(routed.header_len);
             let sdu = Numbered::new(count as u32, routed.flow);
             if count < sender.fast_below.into()
                 && len <= MAX_SDU_LEN
-                && (!tracked || states[routed.index].may_send(numbering, len, *now))
+                && (!tracked || states[routed.index].may_send(numbering, len, now))
                 && let Some(pdu) = frame(
                     packet,
                     routed.header_len,
@@ -206,16 +218,13 @@ impl Tables {
                         tag,
                         flow: sdu.flow,
                         dscp,
-                        arrived: *now,
+                        arrived: now,
                     };
-                    states[routed.index].track(
-                        numbering,
-                        pdu,
-                        origin,
-                        counters,
-                        streaming.as_ref(),
-                    );
-                    states[routed.index].account_for_copies(routed.index, copies);
+                    let state = &mut states[routed.index];
+                    state.track(numbering, pdu, origin, counters, streaming.as_ref());
+                    if sender.tracked == Tracked::Copies {
+                        state.account_for_copies(routed.index, copies);
+                    }
                 }
                 jobs.push(layout.job(suite, sdu.count, pdu));
                 sender.numbering.next = count + 1;

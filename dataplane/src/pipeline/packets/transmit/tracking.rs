@@ -6,7 +6,7 @@ use crate::buffer::Streaming;
 use crate::crypto::Direction;
 use crate::pdcp::{Numbering, Origin};
 use crate::pipeline::interface::Counters;
-use crate::pipeline::state::{Confirming, State};
+use crate::pipeline::state::{Confirming, State, Tracked};
 
 use super::FIRST_LEG;
 
@@ -75,8 +75,10 @@ impl State {
 
     /// Starts to load the memory where the next SDU will be noted.
     #[inline]
-    pub(super) fn prefetch_tails(&self) {
-        self.queues.unconfirmed.prefetch_tail();
+    pub(super) fn prefetch_tails(&self, tracked: Tracked, len: usize) {
+        if tracked == Tracked::Copies {
+            self.queues.unconfirmed.prefetch_tail(len);
+        }
         self.queues.credit[0].prefetch_tail();
     }
 }
