@@ -1,5 +1,6 @@
 //! Times bursts on pinned workers.
 
+use std::ops::Range;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -11,11 +12,12 @@ use upsec_dataplane::runtime::pin_worker;
 use crate::stage::{self, Bursts, Check};
 use crate::{Error, Workload};
 
-/// The result of a run. Rates count SDU bytes, over the time spent in the code under test.
+/// The result of a run. Rates count the SDU bytes of all workers over the wall clock, less the share
+/// of it that the workers spent on making their input and looking at their output.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Measurement {
-    /// The sum of the workers' rates.
+    /// The rate of all workers together.
     pub gbit_per_s: f64,
     /// Millions of packets a second, likewise.
     pub mpps: f64,
@@ -29,6 +31,8 @@ pub struct Measurement {
     pub burst_p999_ns: u64,
     /// The packets that were timed.
     pub packets: u64,
+    /// From the start of the first worker to the end of the last.
+    pub wall_seconds: f64,
 }
 
 /// Runs the workload for about `duration`, and checks a sample of its output before and after.
@@ -59,28 +63,37 @@ pub fn measure(workload: &Workload, duration: Duration) -> Result<Measurement, E
             .collect::<Result<Vec<_>, _>>()
     })?;
 
-    let mut bursts = Tally::new().bursts;
-    let (mut gbit_per_s, mut mpps, mut packets, mut nanoseconds) = (0.0, 0.0, 0, 0.0);
-    for tally in tallies {
-        let (busy, count) = (
-            tally.busy.as_nanos() as f64,
-            tally.bursts.len() * workload.burst as u64,
-        );
-        gbit_per_s += 8.0 * tally.bytes as f64 / busy;
-        mpps += 1e3 * count as f64 / busy;
-        packets += count;
-        nanoseconds += busy;
-        bursts += tally.bursts;
+    Ok(Measurement::of(&tallies, workload.burst))
+}
+
+impl Measurement {
+    /// Workers that had to take turns on a core have used more of the wall clock, and so get no
+    /// more credit than one.
+    fn of(tallies: &[Tally], burst: usize) -> Self {
+        let first = tallies.iter().map(|it| it.span.start).min();
+        let last = tallies.iter().map(|it| it.span.end).max();
+        let wall = last
+            .zip(first)
+            .map_or(Duration::ZERO, |(last, first)| last - first);
+        let busy: Duration = tallies.iter().map(|it| it.busy).sum();
+        let present: Duration = tallies.iter().map(|it| it.span.end - it.span.start).sum();
+        let timed_ns = wall.as_nanos() as f64 * busy.div_duration_f64(present);
+
+        let mut bursts = Tally::new().bursts;
+        tallies.iter().for_each(|it| bursts += &it.bursts);
+        let packets = bursts.len() * burst as u64;
+        let bytes: u64 = tallies.iter().map(|it| it.bytes).sum();
+        Self {
+            gbit_per_s: 8.0 * bytes as f64 / timed_ns,
+            mpps: 1e3 * packets as f64 / timed_ns,
+            ns_per_packet: busy.as_nanos() as f64 / packets as f64,
+            burst_p50_ns: bursts.value_at_quantile(0.5),
+            burst_p99_ns: bursts.value_at_quantile(0.99),
+            burst_p999_ns: bursts.value_at_quantile(0.999),
+            packets,
+            wall_seconds: wall.as_secs_f64(),
+        }
     }
-    Ok(Measurement {
-        gbit_per_s,
-        mpps,
-        ns_per_packet: nanoseconds / packets as f64,
-        burst_p50_ns: bursts.value_at_quantile(0.5),
-        burst_p99_ns: bursts.value_at_quantile(0.99),
-        burst_p999_ns: bursts.value_at_quantile(0.999),
-        packets,
-    })
 }
 
 /// The processor's name, as far as the system tells it.
@@ -134,7 +147,6 @@ impl Run {
 
     fn tally(mut self, duration: Duration) -> Result<Tally, Error> {
         let mut tally = Tally::new();
-        let start = Instant::now();
         loop {
             for _ in 0..16 {
                 let (bytes, time) = self.burst()?;
@@ -142,7 +154,8 @@ impl Run {
                 tally.busy += time;
                 tally.bursts.saturating_record(time.as_nanos() as u64);
             }
-            if start.elapsed() >= duration {
+            tally.span.end = Instant::now();
+            if tally.span.end - tally.span.start >= duration {
                 return self.check().map(|()| tally);
             }
         }
@@ -150,6 +163,7 @@ impl Run {
 }
 
 struct Tally {
+    span: Range<Instant>,
     bytes: u64,
     busy: Duration,
     bursts: Histogram<u64>,
@@ -158,10 +172,34 @@ struct Tally {
 impl Tally {
     fn new() -> Self {
         let ten_seconds = 10_000_000_000;
+        let bursts = Histogram::new_with_max(ten_seconds, 3).expect("the bounds are valid");
+        let now = Instant::now();
         Self {
+            span: now..now,
             bytes: 0,
             busy: Duration::ZERO,
-            bursts: Histogram::new_with_max(ten_seconds, 3).expect("the bounds are valid"),
+            bursts,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn workers_add_up_only_while_they_run_at_once() {
+        let (zero, second) = (Instant::now(), Duration::from_secs(1));
+        // Each carries 1 Gbit in the half of its second that is timed.
+        let worker = |start: Instant| Tally {
+            span: start..start + second,
+            bytes: 125_000_000,
+            busy: second / 2,
+            ..Tally::new()
+        };
+        let rate = |tallies: &[Tally]| Measurement::of(tallies, 64).gbit_per_s;
+        assert_eq!(rate(&[worker(zero)]), 2.0);
+        assert_eq!(rate(&[worker(zero), worker(zero)]), 4.0);
+        assert_eq!(rate(&[worker(zero), worker(zero + second)]), 2.0);
     }
 }
