@@ -3,6 +3,7 @@
 # make uninstall
 # make header           writes include/upsec.h again after a change to src/
 # make bench            compares the speed of the C calls with that of the Rust calls
+# make compare          compares libupsec.so with Intel's multi-buffer library (libipsec-mb-dev)
 
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
@@ -19,7 +20,7 @@ VERSION = $(firstword $(shell sed -n 's/^version = "\(.*\)"/\1/p' $(ROOT)/Cargo.
 # As in build.rs.
 SONAME = libupsec.so.0
 
-.PHONY: all install uninstall header bench
+.PHONY: all install uninstall header bench compare
 
 all:
 	$(CARGO) build -p upsec-capi $(if $(filter release,$(PROFILE)),--release)
@@ -48,3 +49,9 @@ bench:
 	$(CC) -O2 -Wall -Wextra -Iinclude bench/call.c -o "$(BUILT)/call" \
 	    -L"$(BUILT)" -lupsec -L"$(BUILT)/examples" -lnative -lm
 	LD_LIBRARY_PATH="$(BUILT):$(BUILT)/examples" "$(BUILT)/call"
+
+compare: all
+	ln -sf libupsec.so "$(BUILT)/$(SONAME)"
+	$(CC) -O2 -Wall -Wextra -Iinclude bench/against_intel.c -o "$(BUILT)/against_intel" \
+	    -L"$(BUILT)" -lupsec -lIPSec_MB -lm
+	LD_LIBRARY_PATH="$(BUILT)" "$(BUILT)/against_intel"
