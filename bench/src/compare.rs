@@ -11,7 +11,7 @@ use upsec_dataplane::crypto::{Backend, Direction};
 use crate::yardstick::Yardstick;
 use crate::{Error, Workload, measure};
 
-/// What a workload is compared with: the peer, or itself with one thing changed.
+/// What a workload is compared with: Intel's library, or itself with one thing changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Baseline {

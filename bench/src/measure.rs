@@ -31,8 +31,6 @@ pub struct Measurement {
     pub burst_p999_ns: u64,
     /// The packets that were timed.
     pub packets: u64,
-    /// From the start of the first worker to the end of the last.
-    pub wall_seconds: f64,
 }
 
 /// Runs the workload for about `duration`, and checks a sample of its output before and after.
@@ -91,7 +89,6 @@ impl Measurement {
             burst_p99_ns: bursts.value_at_quantile(0.99),
             burst_p999_ns: bursts.value_at_quantile(0.999),
             packets,
-            wall_seconds: wall.as_secs_f64(),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The peer: a C program that does the crypto stage with Intel's multi-buffer library.
+//! The yardstick: a C program that does the crypto stage with Intel's multi-buffer library.
 
 use std::io::Write;
 use std::process::{Command, Output};

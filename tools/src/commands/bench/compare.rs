@@ -14,13 +14,15 @@ const EXAMPLES: &str = "Examples:
   upsec bench compare --chart ratios.svg
   upsec bench compare --workers 2 --against one-worker
 
-The yardstick is built when it is needed, with cc and Debian's libipsec-mb-dev.";
+To time Intel's library, upsec compiles a small C program, the yardstick. That needs cc and
+Debian's libipsec-mb-dev.";
 
-/// Take turns with Intel's multi-buffer library, or another baseline, and print the ratios
+/// Alternate with Intel's multi-buffer library, or another baseline, and print the ratios
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
-    /// yardstick, or the same workload with dl, one-worker, 1024-bearers, portable, um or bare
+    /// What to compare with: yardstick for Intel's multi-buffer library, or the same workload with
+    /// dl, one-worker, 1024-bearers, portable, um or bare
     #[arg(long, value_name = "BASELINE", default_value = "yardstick")]
     against: Baseline,
     #[command(flatten)]
