@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+use std::hint::black_box;
 use std::mem::MaybeUninit;
 
 use bytemuck::Zeroable;
@@ -148,6 +149,8 @@ fn interleave<V: Vector, A: Algorithm, const SET_UP: bool, const N: usize>(
     ring: usize,
     clocks: usize,
 ) {
+    // With a vector in memory the compiler aligns the frame, and so the registers that it spills.
+    black_box(&MaybeUninit::<V>::uninit());
     let ring = ring % 2;
     let mut newest: [V; N] = vectors!(N, |g| vectors[g].tape[ring + CELLS - 1]);
     let mut registers: [[V; REGISTERS]; N] =
