@@ -61,11 +61,10 @@ impl Finished {
         spare: &mut Spare,
     ) -> usize {
         let taken = places.len().min(self.0.len());
-        let packets = self.0.drain(..taken).zip(places);
-        spare.0.extend(packets.map(|(packet, place)| {
-            place.write(*packet);
-            packet
-        }));
+        for (place, packet) in places.iter_mut().zip(&self.0) {
+            place.write(**packet);
+        }
+        spare.0.extend(self.0.drain(..taken));
         spare.0.truncate(MAX_WAITING);
         taken
     }

@@ -42,6 +42,9 @@ pub fn protect_burst<B: Buffer, Held: Buffer, E: BorrowMut<Entity<Held>>>(
     burst: &mut [Outgoing<B>],
 ) {
     for burst in burst.chunks_mut(BURST) {
+        for entity in burst.iter().filter_map(|it| entities.get(it.entity)) {
+            entity.borrow().prefetch(true);
+        }
         for sdu in &mut *burst {
             sdu.result = find(entities, sdu.entity).and_then(|it| it.number(now, &mut sdu.buffer));
         }
@@ -72,14 +75,19 @@ pub fn receive_burst<B: Buffer, E: BorrowMut<Entity<B>>>(
     while pdus.peek().is_some() {
         let mut burst = ArrayVec::<_, BURST>::new();
         for (index, pdu) in pdus.by_ref().take(BURST) {
-            let guess = find(entities, index).and_then(|it| it.guess(&pdu));
-            burst.push((index, pdu, guess));
+            if let Some(entity) = entities.get(index) {
+                entity.borrow().prefetch(false);
+            }
+            burst.push((index, pdu, Err(DropReason::UnknownTunnel)));
         }
 
         let mut jobs = ArrayVec::<Job<'_>, BURST>::new();
         for (index, pdu, guess) in &mut burst {
-            if let Ok(Some(count)) = *guess {
-                jobs.push(entities[*index].borrow().receiving_job(count, pdu));
+            if let Some(entity) = entities.get(*index).map(E::borrow) {
+                *guess = entity.guess(pdu);
+                if let Ok(Some(count)) = *guess {
+                    jobs.push(entity.receiving_job(count, pdu));
+                }
             }
         }
         engine.unprotect(&mut jobs);

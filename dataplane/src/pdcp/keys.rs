@@ -1,6 +1,7 @@
 //! Which suite protects which COUNT.
 
 use super::{ConfigError, Layout};
+use crate::buffer::prefetch;
 use crate::crypto::{Integrity, Key, Suite};
 
 /// The security mode procedure needs two.
@@ -23,6 +24,12 @@ impl Keys {
         }
         let later = Vec::new();
         Self { first, later }
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        self.first.prefetch();
+        prefetch(&raw const self.later);
     }
 
     #[inline]

@@ -12,6 +12,7 @@ use super::{
     Unconfirmed, Watch, Window,
 };
 use crate::DropReason;
+use crate::buffer::prefetch;
 use crate::crypto::{Direction, Engine, Job, Suite};
 
 /// A PDCP entity that works in place on the caller's buffers. `B` is the type of those that it
@@ -173,6 +174,20 @@ const ONLY_LEG: u8 = 1;
 
 /// The steps before and after the crypto engine, which the burst calls share.
 impl<B: Buffer> Entity<B> {
+    /// Starts to load what a PDU in either direction touches.
+    #[inline]
+    pub(super) fn prefetch(&self, sending: bool) {
+        prefetch(&raw const self.window);
+        prefetch(&raw const self.numbering);
+        prefetch(&raw const self.config);
+        if sending {
+            self.sending_keys.prefetch();
+            prefetch(&raw const self.unconfirmed);
+        } else {
+            self.receiving_keys.prefetch();
+        }
+    }
+
     #[inline]
     pub(super) fn number(
         &mut self,
