@@ -16,7 +16,7 @@ import struct
 import sys
 import time
 
-GTP_PORT = 2152
+GTP_PORT, G_PDU = 2152, 0xFF
 SO_RCVBUFFORCE = 33
 SDU_LEN = 1400
 
@@ -45,12 +45,12 @@ class Node:
 
 def g_pdu(session, sdu):
     """A downlink packet of QoS flow 1."""
-    header = struct.pack("!BBHI", 0x34, 0xFF, 8 + len(sdu), session["n3"]["teid"])
+    header = struct.pack("!BBHI", 0x34, G_PDU, 8 + len(sdu), session["n3"]["teid"])
     return header + bytes.fromhex("00000085 01000100") + sdu
 
 
 def sink(address, port):
-    """Stands for a DU. It counts datagrams until SIGTERM."""
+    """Stands for a DU. It counts G-PDUs, and not the node's Echo Requests, until SIGTERM."""
     count = 0
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(print(json.dumps({"received": count}))))
     du = socket.socket(type=socket.SOCK_DGRAM)
@@ -58,8 +58,7 @@ def sink(address, port):
     du.bind((address, int(port)))
     print("listening", file=sys.stderr, flush=True)
     while True:
-        du.recv(1)
-        count += 1
+        count += du.recv(2)[1] == G_PDU
 
 
 def churn(control, n3, sink_address, seconds):

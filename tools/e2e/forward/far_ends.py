@@ -12,10 +12,9 @@ from contextlib import contextmanager
 
 import bpf
 from bpf import Op
-from traffic import GTP_PORT, SO_RCVBUFFORCE
+from traffic import G_PDU, GTP_PORT, SO_RCVBUFFORCE
 
 UDP_AT = 14 + 20
-G_PDU = 0xFF
 SAMPLE_EVERY = 4096
 
 
