@@ -11,8 +11,6 @@ from .shell import make_readers_folder
 NOT_YET = [
     "docs/captures.md", "docs/decrypt.md", "docs/replay.md",
 
-    "docs/api.md", "docs/cu-up.md", "docs/live.md", "docs/operating.md",
-
     "docs/performance.md",
 ]
 
