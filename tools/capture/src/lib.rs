@@ -5,6 +5,8 @@
 
 #![allow(missing_docs)]
 
+mod algorithms;
+mod conveyor;
 pub mod decrypt;
 pub mod files;
 mod follow;

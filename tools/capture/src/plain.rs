@@ -1,17 +1,16 @@
 //! Plain packets and messages, as pcapng with a comment on each.
 
 use std::borrow::Cow;
+use std::io::{self, Write};
 use std::time::Duration;
 
 use pcap_file::DataLink;
 use pcap_file::pcapng::PcapNgWriteError;
 use pcap_file::pcapng::PcapNgWriter;
-use pcap_file::pcapng::blocks::PcapNgBlock;
-use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
+use pcap_file::pcapng::blocks::ENHANCED_PACKET_BLOCK;
 use pcap_file::pcapng::blocks::interface_description::{
     InterfaceDescriptionBlock, InterfaceDescriptionOption, InterfaceTsResolution,
 };
-use pcap_file::pcapng::blocks::opt_common::CommonOption;
 use upsec_control::keys::System;
 
 use crate::files::OutputFile;
@@ -59,16 +58,9 @@ impl PlainCapture {
             Plain::Nas(System::FiveGs) => export("nas-5gs", bytes),
             Plain::Exported(dissector) => export(dissector, bytes),
         };
-        let block = EnhancedPacketBlock {
-            interface_id: self.interface(link)?,
-            timestamp: time,
-            original_len: data.len() as u32,
-            data,
-            options: vec![EnhancedPacketOption::Common(CommonOption::Comment(
-                comment.into(),
-            ))],
-        };
-        self.write_block(block)
+        let interface = self.interface(link)?;
+        let file = self.writer.get_mut();
+        Ok(write_packet_block(file, interface, time, &data, comment)?)
     }
 
     /// Without a single packet, whatever had the file's name is left alone.
@@ -83,23 +75,56 @@ impl PlainCapture {
         if let Some(index) = self.interfaces.iter().position(|&it| it == linktype) {
             return Ok(index as u32);
         }
-        self.write_block(InterfaceDescriptionBlock {
+        let block = InterfaceDescriptionBlock {
             linktype,
             snaplen: 0,
             options: vec![InterfaceDescriptionOption::IfTsResol(
                 InterfaceTsResolution::NANO,
             )],
-        })?;
+        };
+        self.writer.write_pcapng_block(block).map_err(io_cause)?;
         self.interfaces.push(linktype);
         Ok(self.interfaces.len() as u32 - 1)
     }
+}
 
-    fn write_block<'a>(&mut self, block: impl PcapNgBlock<'a>) -> anyhow::Result<()> {
-        self.writer
-            .write_pcapng_block(block)
-            .map(drop)
-            .map_err(io_cause)
-    }
+/// An Enhanced Packet Block with a comment. pcap-file would allocate for it, and encode it twice.
+#[inline]
+fn write_packet_block(
+    out: &mut impl Write,
+    interface: u32,
+    time: Duration,
+    data: &[u8],
+    comment: &str,
+) -> io::Result<()> {
+    const COMMENT_OPTION: u32 = 1;
+    const END_OF_OPTIONS: u32 = 0;
+    /// Seven words before the data, one before the comment, and two after it.
+    const FIXED_LEN: usize = 4 * 10;
+    let comment_len = u16::try_from(comment.len()).map_err(io::Error::other)?;
+    let len =
+        (FIXED_LEN + data.len().next_multiple_of(4) + comment.len().next_multiple_of(4)) as u32;
+    let (nanos, data_len) = (time.as_nanos() as u64, data.len() as u32);
+    let (high, low) = ((nanos >> 32) as u32, nanos as u32);
+    let head = [
+        ENHANCED_PACKET_BLOCK,
+        len,
+        interface,
+        high,
+        low,
+        data_len,
+        data_len,
+    ];
+    let option = COMMENT_OPTION | u32::from(comment_len) << 16;
+    let padding = |bytes: &[u8]| &[0; 3][..bytes.len().wrapping_neg() % 4];
+
+    out.write_all(head.map(u32::to_le_bytes).as_flattened())?;
+    out.write_all(data)?;
+    out.write_all(padding(data))?;
+    out.write_all(&option.to_le_bytes())?;
+    out.write_all(comment.as_bytes())?;
+    out.write_all(padding(comment.as_bytes()))?;
+    out.write_all([END_OF_OPTIONS, len].map(u32::to_le_bytes).as_flattened())
 }
 
 /// Wireshark's exported PDU: a tag with the dissector's name, the tag that ends the tags, the PDU.

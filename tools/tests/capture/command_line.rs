@@ -123,6 +123,20 @@ fn a_write_that_fails_halfway_leaves_the_old_file() {
 }
 
 #[test]
+fn a_write_that_fails_while_other_threads_are_at_work_ends_them_all() {
+    let folder = Scratch::new();
+    let demo = "$0 demo --packets 15000 --save n3 --out f1u --keys-out keys";
+    shell(&folder, &format!("{demo} && mkfifo pipe")).success();
+    for line in ["replay n3", "decrypt f1u --keys keys"] {
+        shell(&folder, &format!("$0 {line} --out /dev/full"))
+            .fails_with("cannot write /dev/full: No space left");
+        let reader = "head -c 300000 pipe > /dev/null";
+        shell(&folder, &format!("{reader} & $0 {line} --out pipe"))
+            .fails_with("cannot write pipe: Broken pipe");
+    }
+}
+
+#[test]
 fn no_output_replaces_an_input() {
     let folder = inputs();
     for line in [

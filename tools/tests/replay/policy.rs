@@ -104,6 +104,26 @@ fn the_integrity_rate_is_held_in_the_captures_time() {
 }
 
 #[test]
+fn sessions_with_different_algorithms_use_up_the_integrity_rate_in_the_captures_order() {
+    let mut story = Story::new(Protocol::Ngap);
+    let slow = [(1, Required), (2, NotNeeded)].map(|(id, ciphering)| {
+        let mut slow = commanded(id, Required, ciphering);
+        slow.indication =
+            (slow.indication).map(|it| it.with_rates(MaxRate::Kbps64, MaxRate::Kbps64));
+        slow
+    });
+    story.connect(UE, 1, &slow);
+    let time = story.time;
+    for teid in [1, 2].repeat(500) {
+        story.time = time;
+        story.down(NODE_A, teid);
+    }
+    let drbs = Vec::from_iter(story.replay().1.into_iter().map(|(_, drb)| drb));
+    assert!((4..500).contains(&drbs.len()), "{drbs:?}");
+    assert!(drbs.windows(2).all(|it| it[0] != it[1]), "{drbs:?}");
+}
+
+#[test]
 fn the_users_rules_come_before_the_capture() {
     let scratch = Scratch::new();
     let rules = r#"

@@ -2,11 +2,15 @@
 //!
 //! The `survey` gathers keys from the core's signalling, and keeps a few PDUs of each `stream`.
 //! If there are SRBs or RLC, a second pass follows those in `access`, for more keys and streams.
-//! A `search` then finds each stream's `setting`, and the last pass opens every PDU.
+//! A `search` then finds each stream's `setting`, and in the last pass the `opener` takes every
+//! PDU, a `batch` at a time.
 
 mod access;
+mod batch;
+mod burst;
 mod clues;
 mod content;
+mod follow;
 mod keyring;
 mod opener;
 mod output;
@@ -24,11 +28,12 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use upsec_control::nas::Monitor;
-use upsec_dataplane::crypto::{Backend, Engine};
+use upsec_dataplane::crypto::Backend;
 
-use self::access::{Access, Follower, Found};
+use self::access::{Follower, Found};
+use self::follow::{Step, follow, last_pass};
 use self::keyring::Keyring;
-use self::opener::Opener;
+use self::opener::{Opener, Outcome};
 use self::output::Output;
 use self::passes::Passes;
 use self::pdu::Pdu;
@@ -38,7 +43,7 @@ use self::stream::Streams;
 use self::survey::Survey;
 use crate::files::OutputFile;
 use crate::plain::PlainCapture;
-use crate::{KeyEntry, Packet, Reader, Rereadable, Watcher, counted};
+use crate::{KeyEntry, Rereadable, Watcher, counted};
 
 /// How to decipher.
 #[derive(Debug)]
@@ -101,21 +106,14 @@ pub fn decrypt(
     );
     let same_ues = streams.search(&keyring, options, watcher);
 
-    let output = Output {
-        capture: PlainCapture::new(out)?,
-        files: files.clone(),
-        keep_failed: options.keep_failed,
-    };
-    let mut opener = Opener::new(streams, &keyring, Engine::new(options.backend)?, output);
-    let (follower, reader) = follow(&mut passes, &survey, options, |step| match step {
-        Step::Packet(packet) => Pdu::find(packet).map_or(Ok(()), |pdu| opener.push(pdu)),
-        Step::Found(Found::User { at, stream, bytes }) => {
-            opener.push(Ok(Pdu::of_radio(at, &stream, &bytes)))
-        }
-        Step::Found(Found::Message(message)) => opener.message(&message),
-        Step::Found(Found::Other(other)) => opener.push(Err(other)),
-    })?;
-    let (mut report, streams, output) = opener.finish()?;
+    let output = Output::new(PlainCapture::new(out)?, files.clone(), options.keep_failed);
+    let opener = Opener::new(streams, &keyring, options, output)?;
+    let (follower, reader, outcome) = last_pass(&mut passes, &survey, options, opener)?;
+    let Outcome {
+        mut report,
+        streams,
+        output,
+    } = outcome;
 
     let Follower {
         mut stories,
@@ -150,31 +148,6 @@ pub fn decrypt(
         output.capture.commit_unless_empty()?;
     }
     Ok(report)
-}
-
-enum Step<'a> {
-    Packet(&'a Packet<'a>),
-    Found(Found),
-}
-
-/// One pass that follows the access stratum.
-fn follow<'a>(
-    passes: &mut Passes<'_>,
-    survey: &'a Survey,
-    options: &'a Options,
-    mut take: impl FnMut(Step<'_>) -> anyhow::Result<()>,
-) -> anyhow::Result<(Follower<'a>, Reader)> {
-    let mut access = Access::new(Follower::new(survey, options)?);
-    let reader = passes.run(|packet| {
-        take(Step::Packet(packet))?;
-        let mut found = access.push(packet)?.into_iter();
-        found.try_for_each(|it| take(Step::Found(it)))
-    })?;
-    let mut follower = access.finish();
-    for found in std::mem::take(&mut follower.found) {
-        take(Step::Found(found))?;
-    }
-    Ok((follower, reader))
 }
 
 impl Options {

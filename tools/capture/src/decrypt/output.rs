@@ -3,7 +3,8 @@
 use super::content::Content;
 use super::pdu::Origin;
 use super::report::direction_name;
-use super::setting::{Mac, Opened, Setting};
+use super::setting::{Mac, Opened};
+use super::stream::Lock;
 use crate::Files;
 use crate::follow::Moment;
 use crate::plain::{Plain, PlainCapture};
@@ -11,7 +12,9 @@ use crate::plain::{Plain, PlainCapture};
 pub(super) struct Output {
     pub(super) capture: PlainCapture,
     pub(super) files: Files,
-    pub(super) keep_failed: bool,
+    keep_failed: bool,
+    /// The one that is being written.
+    comment: String,
 }
 
 /// An RRC or NAS message in the clear.
@@ -26,44 +29,63 @@ pub(super) struct Message {
 }
 
 impl Output {
+    pub(super) fn new(capture: PlainCapture, files: Files, keep_failed: bool) -> Self {
+        Self {
+            capture,
+            files,
+            keep_failed,
+            comment: String::new(),
+        }
+    }
+
     pub(super) fn packet(
         &mut self,
         at: Moment,
-        origin: Origin,
-        setting: &Setting,
-        opened: &Opened,
+        origin: &Origin,
+        Lock { setting, label, .. }: &Lock,
+        opened: Opened<&[u8]>,
     ) -> anyhow::Result<()> {
         if opened.mac == Mac::Wrong && !self.keep_failed {
             return Ok(());
         }
-        let (verdict, place) = (opened.mac.verdict(), self.files.place(at.file, at.frame));
-        let comment = match setting.is_keyed() {
+        let label = label.get_or_init(|| match setting.is_keyed() {
             true => {
-                let (drb, direction, count) =
-                    (setting.drb, direction_name(setting.direction), opened.count);
-                format!("{verdict}; {place}, {origin}, DRB {drb} {direction}, COUNT {count}")
+                let (drb, direction) = (setting.drb, direction_name(setting.direction));
+                format!("{origin}, DRB {drb} {direction}, COUNT ")
             }
-            false => format!("{verdict}; {place}, {origin}, not ciphered"),
-        };
+            false => format!("{origin}, not ciphered"),
+        });
+        self.start_comment(opened.mac.verdict(), at, label);
+        if setting.is_keyed() {
+            (self.comment).push_str(itoa::Buffer::new().format(opened.count));
+        }
         let plain = match setting.content {
             Content::Ip => Plain::Ip,
             Content::Ethernet => Plain::Ethernet,
             Content::Unstructured => Plain::Unstructured,
         };
-        self.capture.write(at.time, plain, &opened.sdu, &comment)
+        self.capture
+            .write(at.time, plain, opened.sdu, &self.comment)
     }
 
     pub(super) fn message(&mut self, message: &Message) -> anyhow::Result<()> {
-        let Message {
-            at, verdict, about, ..
-        } = message;
         if message.is_wrong && !self.keep_failed {
             return Ok(());
         }
-        let comment = format!(
-            "{verdict}; {}, {about}",
-            self.files.place(at.file, at.frame)
-        );
-        (self.capture).write(at.time, message.plain, &message.bytes, &comment)
+        let Message { at, plain, .. } = *message;
+        self.start_comment(message.verdict, at, &message.about);
+        (self.capture).write(at.time, plain, &message.bytes, &self.comment)
+    }
+
+    /// Without `format!`, which would take longer than the deciphering.
+    #[inline]
+    fn start_comment(&mut self, verdict: &str, at: Moment, about: &str) {
+        let comment = &mut self.comment;
+        comment.clear();
+        comment.push_str(verdict);
+        comment.push_str("; ");
+        self.files.append_place(comment, at.file, at.frame);
+        comment.push_str(", ");
+        comment.push_str(about);
     }
 }

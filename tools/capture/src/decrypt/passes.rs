@@ -13,7 +13,7 @@ pub(super) struct Passes<'a> {
     capture: Rereadable<'a>,
     watcher: &'a dyn Watcher,
     interrupt: &'a AtomicBool,
-    /// The packets that the last pass has read, if it was cut short.
+    /// The frames that the last pass has read, if it was cut short.
     limit: u64,
     /// The last of its packets.
     pub(super) last: Option<Moment>,
@@ -50,16 +50,18 @@ impl<'a> Passes<'a> {
         };
         let started = Instant::now();
         let mut reader = self.capture.reader(self.watcher)?;
-        for packets in 0..self.limit {
+        for frames in 0..self.limit {
             if self.is_interrupted() && started.elapsed() >= grace {
-                self.limit = packets;
+                self.limit = frames;
                 break;
             }
-            let Some(packet) = reader.next_packet()? else {
+            let has_read = reader.read_frame(|packet| {
+                self.last = Some(Moment::of(packet));
+                take(packet)
+            })?;
+            if !has_read {
                 break;
-            };
-            self.last = Some(Moment::of(&packet));
-            take(&packet)?;
+            }
         }
         Ok(reader)
     }

@@ -86,7 +86,7 @@ pub(super) struct Layout {
 }
 
 /// A user-plane packet that is not there to be deciphered.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Other {
     /// A G-PDU on N3 or S1-U.
     NotPdcp,
@@ -104,6 +104,7 @@ pub(super) enum Other {
 
 impl<'a> Pdu<'a> {
     /// `None` for a packet that carries nobody's data, such as an echo, or whose data lies deeper.
+    #[inline]
     pub(super) fn find(packet: &Packet<'a>) -> Option<Result<Self, Other>> {
         let found = match packet.kind {
             Kind::Gtp => in_tunnel(packet).transpose()?,
@@ -135,6 +136,7 @@ impl<'a> Pdu<'a> {
     }
 }
 
+#[inline]
 fn in_tunnel<'a>(packet: &Packet<'a>) -> Result<Option<Pdu<'a>>, Other> {
     let message = Message::parse(packet.payload).map_err(|_| Other::Malformed)?;
     if message.message_type() != MessageType::G_PDU || message.payload().is_empty() {
@@ -159,6 +161,7 @@ fn in_tunnel<'a>(packet: &Packet<'a>) -> Result<Option<Pdu<'a>>, Other> {
     Ok(Some(Pdu::new(packet, origin, layout, message.payload())))
 }
 
+#[inline]
 fn in_framing<'a>(packet: &Packet<'a>) -> Result<Option<Pdu<'a>>, Other> {
     let framed = Framed::parse(packet.payload).ok_or(Other::Malformed)?;
     if !framed.is_user_plane {

@@ -17,7 +17,9 @@ impl Repeats {
         sdu: &[u8],
     ) -> bool {
         let hasher = BuildHasherDefault::<DefaultHasher>::default();
-        self.0.resize(SLOTS, 0);
+        if self.0.is_empty() {
+            self.0 = vec![0; SLOTS];
+        }
         // The COUNTs of one bearer lie side by side, so they do not push each other out.
         let bearer = hasher.hash_one(bearer);
         let slot = bearer.wrapping_add(count.into()) as usize % SLOTS;

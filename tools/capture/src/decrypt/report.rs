@@ -140,6 +140,12 @@ impl Report {
         *self.skipped.entry(other.name()).or_default() += 1;
     }
 
+    pub(super) fn add_others(&mut self, others: &BTreeMap<Other, u64>) {
+        for (other, count) in others {
+            *self.skipped.entry(other.name()).or_default() += count;
+        }
+    }
+
     pub(super) fn add_skipped(&mut self, skipped: &Skipped) {
         for (cause, count) in skipped.counts() {
             *self.skipped.entry(cause).or_default() += count;

@@ -1,8 +1,6 @@
-//! Opening PDUs once everything about their bearer is known or guessed.
+//! What opens the PDUs of a bearer, and what comes of opening one.
 
-use upsec_dataplane::crypto::{
-    Bearer, Cipher, Direction, Engine, Integrity, Job, Key, Nonce, Suite,
-};
+use upsec_dataplane::crypto::{Bearer, Cipher, Direction, Integrity, Key, Nonce, Suite};
 use upsec_dataplane::wire::pdcp::{Format, Header};
 
 use super::content::{self, Content};
@@ -21,10 +19,10 @@ pub(super) struct Setting {
 }
 
 /// A PDU after deciphering.
-#[derive(Clone, Debug)]
-pub(super) struct Opened {
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Opened<Sdu = Vec<u8>> {
     pub(super) count: u32,
-    pub(super) sdu: Vec<u8>,
+    pub(super) sdu: Sdu,
     pub(super) mac: Mac,
 }
 
@@ -36,6 +34,19 @@ pub(super) enum Mac {
     /// There is no key for it.
     Unchecked,
     Absent,
+}
+
+impl<Sdu> Opened<Sdu> {
+    pub(super) fn with_sdu<New>(&self, sdu: New) -> Opened<New> {
+        let Self { count, mac, .. } = *self;
+        Opened { count, sdu, mac }
+    }
+}
+
+impl Opened {
+    pub(super) fn borrowed(&self) -> Opened<&[u8]> {
+        self.with_sdu(&self.sdu[..])
+    }
 }
 
 impl Mac {
@@ -82,26 +93,26 @@ impl Setting {
     }
 
     /// Whether `opened` is the packet that was sent, as far as anything can tell.
-    pub(super) fn confirms(&self, opened: &Opened) -> bool {
+    pub(super) fn confirms(&self, opened: Opened<&[u8]>) -> bool {
         match opened.mac {
             Mac::Verified => true,
             Mac::Wrong => false,
             Mac::Unchecked | Mac::Absent => {
                 self.content != Content::Ip
                     || opened.sdu.is_empty()
-                    || content::is_ip(&opened.sdu, self.has_checksums)
+                    || content::is_ip(opened.sdu, self.has_checksums)
             }
         }
     }
 
     /// Whether only the MAC-I is wrong: the packet has deciphered, so its key and COUNT are right.
-    pub(super) fn was_altered(&self, opened: &Opened) -> bool {
+    pub(super) fn was_altered(&self, opened: Opened<&[u8]>) -> bool {
         let has_deciphered =
-            !self.suite.cipher().is_null() && Content::of(&opened.sdu) != Content::Unstructured;
+            !self.suite.cipher().is_null() && Content::of(opened.sdu) != Content::Unstructured;
         opened.mac == Mac::Wrong && has_deciphered
     }
 
-    fn verdict(&self, is_accepted: bool) -> Mac {
+    pub(super) fn verdict(&self, is_accepted: bool) -> Mac {
         match self.suite.integrity() {
             None => Mac::Absent,
             Some(integrity) if integrity.is_null() => Mac::Unchecked,
@@ -109,40 +120,6 @@ impl Setting {
             Some(_) => Mac::Wrong,
         }
     }
-}
-
-/// Opens each PDU under its setting and COUNT, in one burst. `None` for one of an impossible length.
-pub(super) fn open_all<'a>(
-    engine: &mut Engine,
-    pdus: impl IntoIterator<Item = (&'a Setting, u32, &'a [u8])>,
-) -> Vec<Option<Opened>> {
-    let mut pdus: Vec<_> = pdus
-        .into_iter()
-        .map(|(it, count, pdu)| (it, count, pdu.to_vec()))
-        .collect();
-    let (indices, mut jobs): (Vec<_>, Vec<_>) = (pdus.iter_mut().enumerate())
-        .filter_map(|(index, (it, count, pdu))| {
-            Some((
-                index,
-                Job::new(&it.suite, it.nonce(*count), pdu, it.clear_len()).ok()?,
-            ))
-        })
-        .unzip();
-    engine.unprotect(&mut jobs);
-    let verdicts: Vec<_> = jobs.iter().map(Job::is_accepted).collect();
-
-    let mut opened = vec![None; pdus.len()];
-    for (index, is_accepted) in indices.into_iter().zip(verdicts) {
-        let (setting, count, pdu) = &mut pdus[index];
-        pdu.truncate(pdu.len() - setting.suite.mac_len());
-        pdu.drain(..setting.clear_len());
-        opened[index] = Some(Opened {
-            count: *count,
-            sdu: std::mem::take(pdu),
-            mac: setting.verdict(is_accepted),
-        });
-    }
-    opened
 }
 
 pub(super) fn sn(format: Format, pdu: &[u8]) -> Option<u32> {

@@ -1,19 +1,20 @@
 //! One direction of one bearer, and all of those in a capture.
 
-use std::collections::HashMap;
-use std::collections::hash_map::Entry;
+use std::cell::OnceCell;
 use std::sync::Arc;
 use std::time::Duration;
 
+use ahash::AHashMap;
 use anyhow::ensure;
 use upsec_dataplane::crypto::{Engine, MAX_PDU_LEN};
 
 use super::Options;
+use super::burst;
 use super::keyring::{Keyring, Lookup};
 use super::pdu::{Layout, Origin, Pdu, RadioStream};
 use super::report::Cause;
 use super::search::{Budget, Finding, Miss, Search};
-use super::setting::{self, Setting};
+use super::setting::{Opened, Setting};
 use super::story::UeId;
 use crate::Watcher;
 use crate::follow::Moment;
@@ -27,7 +28,7 @@ const MAX_SAMPLE_BYTES: usize = 64 << 20;
 #[derive(Default)]
 pub(super) struct Streams {
     pub(super) all: Vec<Stream>,
-    indices: HashMap<Origin, usize>,
+    indices: AHashMap<Origin, usize>,
     sample_bytes: usize,
 }
 
@@ -57,15 +58,22 @@ pub(super) struct Lock {
     pub(super) count: u32,
     /// The COUNT that the latest PDU seems to have, opened or still waiting.
     pub(super) cursor: u32,
+    /// What the comments on its packets have in common.
+    pub(super) label: OnceCell<String>,
 }
 
 impl Streams {
     /// The index of the stream of `pdu`, which is added if it is new.
+    #[inline]
     pub(super) fn index_of(&mut self, pdu: &Pdu<'_>) -> anyhow::Result<usize> {
-        let vacant = match self.indices.entry(pdu.origin) {
-            Entry::Occupied(known) => return Ok(*known.get()),
-            Entry::Vacant(vacant) => vacant,
-        };
+        match self.indices.get(&pdu.origin) {
+            Some(&index) => Ok(index),
+            None => self.add(pdu),
+        }
+    }
+
+    #[cold]
+    fn add(&mut self, pdu: &Pdu<'_>) -> anyhow::Result<usize> {
         ensure!(
             self.all.len() < MAX_STREAMS,
             "more than {MAX_STREAMS} streams at frame {}: split the capture",
@@ -84,7 +92,8 @@ impl Streams {
             failures_in_a_row: 0,
             samples: Vec::new(),
         });
-        Ok(*vacant.insert(self.all.len() - 1))
+        self.indices.insert(pdu.origin, self.all.len() - 1);
+        Ok(self.all.len() - 1)
     }
 
     /// Keeps `pdu` if it is among the first of its stream. A repeated one would prove nothing new.
@@ -149,6 +158,14 @@ impl Streams {
 }
 
 impl Stream {
+    pub(super) fn setting(&self) -> Option<&Setting> {
+        self.lock.as_deref().ok().map(|it| &it.setting)
+    }
+
+    pub(super) fn confirms(&self, opened: Opened<&[u8]>) -> bool {
+        self.setting().is_some_and(|it| it.confirms(opened))
+    }
+
     /// Looks for a setting under which the first of `pdus` proves itself, with the help of those
     /// that follow it, as after a change of keys or a gap in the capture. Returns what the search
     /// spent, and whether it found one.
@@ -167,8 +184,8 @@ impl Stream {
         let mut search = Search::new(lookup, pdus, engine.backend()).for_first_pdu(hint);
         let spent = search.run(limit);
         let opens_first = |it: &Finding| {
-            let opened = setting::open_all(engine, [(&it.setting, it.count, &pdus[0][..])]);
-            matches!(&opened[..], [Some(opened)] if it.setting.confirms(opened))
+            let opened = burst::open_all(engine, [(&it.setting, it.count, &pdus[0][..])]);
+            matches!(&opened[..], [Some(opened)] if it.setting.confirms(opened.borrowed()))
         };
         let Some(finding) = search.proof().filter(opens_first) else {
             return (spent, false);
@@ -209,6 +226,7 @@ impl Lock {
             first_count: count,
             count,
             cursor: count,
+            label: OnceCell::new(),
         })
     }
 

@@ -1,20 +1,20 @@
 //! Output files that appear whole or not at all.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 use tempfile::TempPath;
 
-const BUFFER_LEN: usize = 256 << 10;
+use super::write_behind::WriteBehind;
 
 /// A buffered file that takes its name at [`commit`](Self::commit). Until then, and if it is
 /// dropped, whatever had that name stays as it was. Every error names the file.
 #[derive(Debug)]
 pub struct OutputFile {
-    writer: BufWriter<File>,
+    writer: WriteBehind,
     path: PathBuf,
     staging: Staging,
 }
@@ -45,7 +45,7 @@ impl OutputFile {
     /// Writes out what is left and gives the file its name.
     pub fn commit(mut self) -> io::Result<()> {
         self.flush()?;
-        let published = self.staging.publish(self.writer.get_ref(), &self.path);
+        let published = self.staging.publish(self.writer.file(), &self.path);
         published.map_err(|error| name_file(&self.path, error))
     }
 
@@ -63,7 +63,7 @@ impl OutputFile {
         );
         let (file, staging) = Staging::open(path, mode).map_err(|error| name_file(path, error))?;
         Ok(Self {
-            writer: BufWriter::with_capacity(BUFFER_LEN, file),
+            writer: WriteBehind::new(file),
             path: path.to_owned(),
             staging,
         })
@@ -72,7 +72,12 @@ impl OutputFile {
 
 impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let written = self.writer.write(bytes);
+        self.write_all(bytes).map(|()| bytes.len())
+    }
+
+    #[inline]
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let written = self.writer.write_all(bytes);
         written.map_err(|error| name_file(&self.path, error))
     }
 
@@ -143,6 +148,7 @@ fn is_standard_output(path: &Path) -> bool {
     )
 }
 
+#[cold]
 fn name_file(path: &Path, error: io::Error) -> io::Error {
     io::Error::new(
         error.kind(),

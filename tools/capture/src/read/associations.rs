@@ -55,7 +55,7 @@ struct Sighting {
 
 impl Associations {
     /// Notes a handshake, which ends any association that used the same addresses.
-    pub(super) fn restart(&mut self, route: Route, frame: FrameId) {
+    pub(super) fn restart(&mut self, route: Route<'_>, frame: FrameId) {
         if let Some(path) = self.paths.get_mut(&endpoints(route, frame)) {
             *path = Path {
                 association: None,
@@ -67,7 +67,7 @@ impl Associations {
     /// The association on `route`, which is `likely` or a new one if the route is new.
     pub(super) fn on(
         &mut self,
-        route: Route,
+        route: Route<'_>,
         frame: FrameId,
         likely: Option<Association>,
     ) -> Result<Association, Skip> {
@@ -86,7 +86,7 @@ impl Associations {
     pub(super) fn admit(
         &mut self,
         frame: FrameId,
-        route: Route,
+        route: Route<'_>,
         sender: Sender,
         tsn: u32,
         data: &[u8],
@@ -124,11 +124,9 @@ impl Associations {
     }
 }
 
-fn endpoints(route: Route, frame: FrameId) -> Endpoints {
-    let mut endpoints = [route.source, route.destination];
+fn endpoints(route: Route<'_>, frame: FrameId) -> Endpoints {
+    let mut endpoints = route.ends();
+    let has_no_address = endpoints[0].ip().is_unspecified();
     endpoints.sort_unstable();
-    (
-        endpoints,
-        route.source.ip().is_unspecified().then_some(frame.file),
-    )
+    (endpoints, has_no_address.then_some(frame.file))
 }

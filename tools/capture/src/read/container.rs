@@ -17,6 +17,7 @@ const PCAP_HEADER_LEN: usize = 24;
 const OBSOLETE_PACKET_BLOCK: u32 = 2;
 /// Enough of any record to tell its type and length.
 const LEAD_LEN: usize = 12;
+const MICROS_PER_SECOND: u64 = 1_000_000;
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
 /// One captured frame.
@@ -71,7 +72,7 @@ struct Interface {
 #[derive(Clone, Copy)]
 enum Record {
     PcapHeader,
-    PcapFrame,
+    PcapFrame { header_len: usize },
     Description,
     Packet,
     Irrelevant,
@@ -94,6 +95,7 @@ impl Container {
         })
     }
 
+    #[inline(always)]
     pub(super) fn next_frame(&mut self) -> anyhow::Result<Option<Frame<'_>>> {
         let frames = self.frames();
         self.read_frame()
@@ -119,6 +121,7 @@ impl Container {
         self.ended && self.source.has_remains()
     }
 
+    #[inline(always)]
     fn read_frame(&mut self) -> anyhow::Result<Option<Frame<'_>>> {
         while let Some(lead) = self.source.peek(LEAD_LEN)?.first_chunk() {
             let (record, len) = self.section.identify(lead)?;
@@ -131,8 +134,11 @@ impl Container {
                 break;
             }
             match record {
-                Record::PcapFrame => {
-                    return self.section.pcap_frame(self.source.take(len)).map(Some);
+                Record::PcapFrame { header_len } => {
+                    return self
+                        .section
+                        .pcap_frame(self.source.take(len), header_len)
+                        .map(Some);
                 }
                 Record::Packet => {
                     return self.section.pcapng_frame(self.source.take(len)).map(Some);
@@ -149,6 +155,7 @@ impl Container {
 
 impl Section {
     /// The kind and length of the record that starts with `lead`.
+    #[inline(always)]
     fn identify(&mut self, lead: &[u8; LEAD_LEN]) -> anyhow::Result<(Record, usize)> {
         if is_pcap_header(lead) {
             return Ok((Record::PcapHeader, PCAP_HEADER_LEN));
@@ -158,12 +165,12 @@ impl Section {
             self.pcap_header_len = None;
             self.big_endian = u32::from_be_bytes(words[2]) == pcapng::BOM_MAGIC;
         }
-        let word = |index: usize| match self.big_endian {
-            true => u32::from_be_bytes(words[index]),
-            false => u32::from_le_bytes(words[index]),
-        };
+        let word = |index: usize| self.word(words[index]);
         if let Some(header_len) = self.pcap_header_len {
-            return Ok((Record::PcapFrame, header_len + word(2) as usize));
+            return Ok((
+                Record::PcapFrame { header_len },
+                header_len + word(2) as usize,
+            ));
         }
         let len = word(1) as usize;
         ensure!(len >= LEAD_LEN && len.is_multiple_of(4), damaged());
@@ -200,16 +207,14 @@ impl Section {
         Ok(())
     }
 
-    fn pcap_frame<'a>(&mut self, record: &'a [u8]) -> anyhow::Result<Frame<'a>> {
-        let parsed = match (self.big_endian, self.pcap_header_len) {
-            (true, _) => pcap::parse_pcap_frame_be(record),
-            (false, Some(16)) => pcap::parse_pcap_frame(record),
-            (false, _) => pcap::parse_pcap_frame_modified(record),
-        };
-        let (_, block) = parsed.map_err(|_| damaged())?;
+    #[inline(always)]
+    fn pcap_frame<'a>(&mut self, record: &'a [u8], header_len: usize) -> anyhow::Result<Frame<'a>> {
+        let (header, bytes) = record.split_at(header_len);
+        let words = header.as_chunks().0;
+        let [seconds, ticks, wire_len] = [0, 1, 3].map(|index| self.word(words[index]));
         let interface = self.interface(0)?;
-        self.last_time = interface.time(block.ts_sec.into(), block.ts_usec.into());
-        Ok(self.frame(interface, block.data, block.origlen))
+        self.last_time = interface.time(seconds.into(), ticks.into());
+        Ok(self.frame(interface, bytes, wire_len))
     }
 
     fn pcapng_frame<'a>(&mut self, record: &'a [u8]) -> anyhow::Result<Frame<'a>> {
@@ -248,6 +253,13 @@ impl Section {
         }
     }
 
+    fn word(&self, bytes: [u8; 4]) -> u32 {
+        match self.big_endian {
+            true => u32::from_be_bytes(bytes),
+            false => u32::from_le_bytes(bytes),
+        }
+    }
+
     fn block<'a>(&self, record: &'a [u8]) -> anyhow::Result<Block<'a>> {
         let parsed = match self.big_endian {
             true => pcapng::parse_block_be(record),
@@ -271,7 +283,7 @@ impl Interface {
             ticks_per_second: if header.is_nanosecond_precision() {
                 NANOS_PER_SECOND
             } else {
-                1_000_000
+                MICROS_PER_SECOND
             },
             offset_seconds: 0,
         }
@@ -299,9 +311,12 @@ impl Interface {
 
     /// Times stop at the year 2106, as in pcap, so that later arithmetic cannot overflow.
     fn time(&self, seconds: u64, ticks: u64) -> Duration {
-        let nanos = match ticks.checked_mul(NANOS_PER_SECOND) {
-            Some(product) => product / self.ticks_per_second,
-            None => ticks / (self.ticks_per_second / NANOS_PER_SECOND),
+        let nanos = match (self.ticks_per_second, ticks.checked_mul(NANOS_PER_SECOND)) {
+            // The two usual resolutions are spared a division.
+            (NANOS_PER_SECOND, _) => ticks,
+            (MICROS_PER_SECOND, _) => ticks * 1000,
+            (rate, Some(product)) => product / rate,
+            (rate, None) => ticks / (rate / NANOS_PER_SECOND),
         };
         let seconds = seconds
             .saturating_add_signed(self.offset_seconds)
@@ -311,6 +326,7 @@ impl Interface {
 }
 
 /// The magic number in either byte order, then major version 2.
+#[inline]
 fn is_pcap_header(lead: &[u8]) -> bool {
     matches!(
         lead,

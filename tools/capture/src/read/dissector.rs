@@ -1,7 +1,4 @@
-//! Takes frames apart, layer by layer, and queues the messages in them.
-
-use std::collections::VecDeque;
-use std::ops::Range;
+//! Takes frames apart, layer by layer, down to the messages in them.
 
 use pnet_packet::udp::UdpPacket;
 use upsec_dataplane::wire::pdcp::Rat;
@@ -39,15 +36,10 @@ pub(super) struct Dissector {
     fragments: Reassembler,
     sctp: Sctp,
     skipped: Skipped,
-    queue: Queue,
 }
 
-/// The messages of the latest frame.
-#[derive(Default)]
-struct Queue {
-    packets: VecDeque<(Packet<'static>, Range<usize>)>,
-    payloads: Vec<u8>,
-}
+/// Takes each message, while its bytes still lie in the frame.
+pub(super) type Deliver<'a> = dyn FnMut(&Packet<'_>) + 'a;
 
 impl Dissector {
     pub(super) fn new(gtp_port: u16) -> Self {
@@ -61,28 +53,21 @@ impl Dissector {
         self.gtp_ports.extend(ports);
     }
 
-    /// Queues the messages of `frame`, or counts why it cannot. The queue must be empty.
-    pub(super) fn dissect(&mut self, frame: &Frame<'_>) {
-        self.queue.payloads.clear();
+    /// Delivers the messages that `frame` completes, or counts why it cannot.
+    #[inline(always)]
+    pub(super) fn dissect(&mut self, frame: &Frame<'_>, deliver: &mut Deliver<'_>) {
         let payload = link::strip(frame.link_type, frame.bytes);
-        match payload.and_then(|payload| self.descend(frame, payload)) {
+        // Nearly all frames of a large capture take the short way, without recursion.
+        let dissected = match payload.ok().and_then(whole_udp) {
+            Some((route, bytes)) => self.udp(frame, route, bytes, deliver),
+            None => payload.and_then(|payload| self.descend(frame, payload, deliver)),
+        };
+        match dissected {
             Ok(()) => {}
             Err(Skip::Malformed) if frame.snapped => self.skipped.add(Skip::SnapLength, frame.id),
             Err(Skip::UnsupportedLinkType) => self.skipped.add_link_type(frame.link_type, frame.id),
             Err(cause) => self.skipped.add(cause, frame.id),
         }
-    }
-
-    pub(super) fn has_packet(&self) -> bool {
-        !self.queue.packets.is_empty()
-    }
-
-    pub(super) fn take_packet(&mut self) -> Option<Packet<'_>> {
-        let (packet, range) = self.queue.packets.pop_front()?;
-        Some(Packet {
-            payload: &self.queue.payloads[range],
-            ..packet
-        })
     }
 
     /// A port that was not asked for, on which a G-PDU was seen.
@@ -100,7 +85,12 @@ impl Dissector {
         self.skipped
     }
 
-    fn descend(&mut self, frame: &Frame<'_>, payload: Payload<'_>) -> Result<(), Skip> {
+    fn descend(
+        &mut self,
+        frame: &Frame<'_>,
+        payload: Payload<'_>,
+        deliver: &mut Deliver<'_>,
+    ) -> Result<(), Skip> {
         let Payload {
             layer,
             route,
@@ -108,15 +98,21 @@ impl Dissector {
         } = payload;
         let kind = match layer {
             Layer::Irrelevant => return Ok(()),
-            Layer::Ip => return self.ip(frame, Datagram::parse(bytes).ok_or(Skip::Malformed)?),
+            Layer::Ip => {
+                return self.ip(
+                    frame,
+                    Datagram::parse(bytes).ok_or(Skip::Malformed)?,
+                    deliver,
+                );
+            }
             Layer::Unread(unread) => {
                 self.skipped.pass_over(unread, frame.id);
                 return Ok(());
             }
-            Layer::IpInIp => return self.tunnelled(frame, Some((Layer::Ip, bytes))),
-            Layer::Overlay(overlay) => return self.tunnelled(frame, overlay.strip(bytes)),
-            Layer::Udp => return self.udp(frame, route, bytes),
-            Layer::Sctp => return self.sctp(frame, route, bytes),
+            Layer::IpInIp => return self.tunnelled(frame, Some((Layer::Ip, bytes)), deliver),
+            Layer::Overlay(overlay) => return self.tunnelled(frame, overlay.strip(bytes), deliver),
+            Layer::Udp => return self.udp(frame, route, bytes, deliver),
+            Layer::Sctp => return self.sctp(frame, route, bytes, deliver),
             // These stand alone in their frame, with no length around them to show a cut.
             _ if frame.snapped => return Err(Skip::SnapLength),
             Layer::Gtp => Kind::Gtp,
@@ -127,12 +123,17 @@ impl Dissector {
                 application.on(self.sctp.associations.on(route, frame.id, None)?)
             }
         };
-        self.queue.push(frame, route, kind, bytes);
+        deliver(&packet(frame, route, kind, bytes));
         Ok(())
     }
 
     /// The addresses that count are the innermost.
-    fn tunnelled(&mut self, frame: &Frame<'_>, inner: Option<(Layer, &[u8])>) -> Result<(), Skip> {
+    fn tunnelled(
+        &mut self,
+        frame: &Frame<'_>,
+        inner: Option<(Layer, &[u8])>,
+        deliver: &mut Deliver<'_>,
+    ) -> Result<(), Skip> {
         let (layer, bytes) = inner.ok_or(Skip::Malformed)?;
         let depth = frame.depth + 1;
         let layer = match depth > MAX_TUNNEL_DEPTH {
@@ -147,12 +148,18 @@ impl Dissector {
                 route,
                 bytes,
             },
+            deliver,
         )
     }
 
-    fn ip(&mut self, frame: &Frame<'_>, datagram: Datagram<'_>) -> Result<(), Skip> {
+    fn ip(
+        &mut self,
+        frame: &Frame<'_>,
+        datagram: Datagram<'_>,
+        deliver: &mut Deliver<'_>,
+    ) -> Result<(), Skip> {
         let Some(fragment) = datagram.fragment else {
-            return self.transport(frame, datagram);
+            return self.transport(frame, datagram, deliver);
         };
         if !datagram.may_be_relevant() {
             return Ok(());
@@ -173,104 +180,130 @@ impl Dissector {
             ..datagram
         };
         let inner = inner.skip_extensions().filter(|it| it.fragment.is_none());
-        match inner.map_or(Err(Skip::Malformed), |inner| self.transport(frame, inner)) {
+        match inner.map_or(Err(Skip::Malformed), |inner| {
+            self.transport(frame, inner, deliver)
+        }) {
             Err(Skip::Malformed) if whole.bytes.len() < whole.len => Err(Skip::SnapLength),
             result => result,
         }
     }
 
-    fn transport(&mut self, frame: &Frame<'_>, datagram: Datagram<'_>) -> Result<(), Skip> {
-        let Datagram { route, bytes, .. } = datagram;
+    fn transport(
+        &mut self,
+        frame: &Frame<'_>,
+        datagram: Datagram<'_>,
+        deliver: &mut Deliver<'_>,
+    ) -> Result<(), Skip> {
+        let (Datagram { route, bytes, .. }, layer) = (datagram, datagram.layer());
         self.descend(
             frame,
             Payload {
-                layer: datagram.layer(),
+                layer,
                 route,
                 bytes,
             },
+            deliver,
         )
     }
 
-    fn udp(&mut self, frame: &Frame<'_>, route: Route, bytes: &[u8]) -> Result<(), Skip> {
+    #[inline(always)]
+    fn udp(
+        &mut self,
+        frame: &Frame<'_>,
+        route: Route<'_>,
+        bytes: &[u8],
+        deliver: &mut Deliver<'_>,
+    ) -> Result<(), Skip> {
         let header = UdpPacket::new(bytes).ok_or(Skip::Malformed)?;
-        let route = route.with_ports(header.get_source(), header.get_destination());
+        let port = header.get_destination();
+        let route = route.with_ports(header.get_source(), port);
         let captured = &bytes[UDP_HEADER_LEN..];
         let whole = bytes
             .get(UDP_HEADER_LEN..header.get_length().into())
             .ok_or(Skip::Malformed);
 
-        if Framed::is_start_of(captured) {
-            self.queue.push(frame, route, Kind::FramedPdcp, whole?);
-        } else if route
-            .ports()
-            .iter()
-            .any(|port| self.gtp_ports.contains(port))
-        {
-            self.queue.push(frame, route, Kind::Gtp, whole?);
-        } else if route.ports().contains(&SCTP_OVER_UDP_PORT) {
-            self.sctp(frame, route, whole?)?;
+        let (kind, message) = if Framed::is_start_of(captured) {
+            (Kind::FramedPdcp, whole?)
+        } else if self.gtp_ports.iter().any(|it| route.ports.contains(it)) {
+            (Kind::Gtp, whole?)
+        } else if route.ports.contains(&SCTP_OVER_UDP_PORT) {
+            return self.sctp(frame, route, whole?, deliver);
         } else if let Some((start, kind)) =
             RADIO_FRAMINGS.iter().find(|it| captured.starts_with(it.0))
         {
-            let framed = whole?.get(start.len()..).ok_or(Skip::Malformed)?;
-            self.queue.push(frame, route, *kind, framed);
+            (*kind, whole?.get(start.len()..).ok_or(Skip::Malformed)?)
         } else if whole.is_ok_and(looks_like_g_pdu) {
-            self.unlisted_gtp_port
-                .get_or_insert(route.destination.port());
-        } else if let Some(overlay) = Overlay::on_udp(route.destination.port()) {
+            self.unlisted_gtp_port.get_or_insert(port);
+            return Ok(());
+        } else if let Some(overlay) = Overlay::on_udp(port) {
             // The lengths within show whether anything of interest is cut off.
-            self.tunnelled(frame, overlay.strip(whole.unwrap_or(captured)))?;
-        } else if let Some(unread) = enciphered_tunnel(route, captured) {
+            return self.tunnelled(frame, overlay.strip(whole.unwrap_or(captured)), deliver);
+        } else if let Some(unread) = enciphered_tunnel(route.ports, captured) {
             self.skipped.pass_over(unread, frame.id);
-        } else if let (Some(kind), Ok(message)) = (core_protocol(route), whole) {
-            self.queue.push(frame, route, kind, message);
-        }
+            return Ok(());
+        } else if let (Some(kind), Ok(message)) = (core_protocol(route.ports), whole) {
+            (kind, message)
+        } else {
+            return Ok(());
+        };
+        deliver(&packet(frame, route, kind, message));
         Ok(())
     }
 
-    fn sctp(&mut self, frame: &Frame<'_>, route: Route, bytes: &[u8]) -> Result<(), Skip> {
-        let deliver = |route, kind, message: &[u8]| self.queue.push(frame, route, kind, message);
+    fn sctp(
+        &mut self,
+        frame: &Frame<'_>,
+        route: Route<'_>,
+        bytes: &[u8],
+        deliver: &mut Deliver<'_>,
+    ) -> Result<(), Skip> {
+        let deliver =
+            |route: Route<'_>, kind, message: &[u8]| deliver(&packet(frame, route, kind, message));
         self.sctp
             .add(frame.id, route, bytes, &mut self.skipped, deliver)
     }
 }
 
-impl Queue {
-    fn push(&mut self, frame: &Frame<'_>, route: Route, kind: Kind, payload: &[u8]) {
-        let start = self.payloads.len();
-        self.payloads.extend_from_slice(payload);
-        let packet = Packet {
-            file: frame.id.file,
-            frame: frame.id.number,
-            time: frame.time,
-            source: route.source,
-            destination: route.destination,
-            kind,
-            payload: &[],
-        };
-        self.packets.push_back((packet, start..self.payloads.len()));
+/// The UDP datagram that lies directly in an IP packet which is no fragment.
+#[inline(always)]
+fn whole_udp(payload: Payload<'_>) -> Option<(Route<'_>, &[u8])> {
+    let Layer::Ip = payload.layer else {
+        return None;
+    };
+    let ip = Datagram::parse(payload.bytes)?;
+    (ip.fragment.is_none() && ip.layer() == Layer::Udp).then_some((ip.route, ip.bytes))
+}
+
+#[inline(always)]
+fn packet<'a>(frame: &Frame<'_>, route: Route<'_>, kind: Kind, payload: &'a [u8]) -> Packet<'a> {
+    let [source, destination] = route.ends();
+    Packet {
+        file: frame.id.file,
+        frame: frame.id.number,
+        time: frame.time,
+        source,
+        destination,
+        kind,
+        payload,
     }
 }
 
-fn core_protocol(route: Route) -> Option<Kind> {
-    route.ports().into_iter().find_map(|port| match port {
+fn core_protocol(ports: [u16; 2]) -> Option<Kind> {
+    ports.into_iter().find_map(|port| match port {
         GTP_C_PORT => Some(Kind::GtpC),
         PFCP_PORT => Some(Kind::Pfcp),
         _ => None,
     })
 }
 
-fn enciphered_tunnel(route: Route, payload: &[u8]) -> Option<Unread> {
+fn enciphered_tunnel(ports: [u16; 2], payload: &[u8]) -> Option<Unread> {
     let start = payload.first_chunk()?;
-    route
-        .ports()
-        .into_iter()
-        .find_map(|port| match (port, start) {
-            // Four zeros mark IKE.
-            (ESP_OVER_UDP_PORT, spi) if *spi != [0; 4] => Some(Unread::Esp),
-            (WIREGUARD_PORT, [4, 0, 0, 0]) => Some(Unread::WireGuard),
-            _ => None,
-        })
+    ports.into_iter().find_map(|port| match (port, start) {
+        // Four zeros mark IKE.
+        (ESP_OVER_UDP_PORT, spi) if *spi != [0; 4] => Some(Unread::Esp),
+        (WIREGUARD_PORT, [4, 0, 0, 0]) => Some(Unread::WireGuard),
+        _ => None,
+    })
 }
 
 /// Version 1, message type 255, and a length that fits exactly.

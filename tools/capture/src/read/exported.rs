@@ -1,7 +1,5 @@
 //! Wireshark's exported PDUs: tags that name the protocol and its addresses, then the PDU.
 
-use std::net::IpAddr;
-
 use upsec_dataplane::wire::pdcp::Rat;
 
 use super::link::{self, Application, Layer, Payload, Route};
@@ -26,10 +24,10 @@ pub(super) fn strip(mut bytes: &[u8]) -> Option<Payload<'_>> {
         match u16::from_be_bytes([t0, t1]) {
             END => break,
             DISSECTOR | HEURISTIC_DISSECTOR => dissector = value.split(|&byte| byte == 0).next()?,
-            IPV4_SOURCE | IPV6_SOURCE => route.source.set_ip(address(value)?),
-            IPV4_DESTINATION | IPV6_DESTINATION => route.destination.set_ip(address(value)?),
-            SOURCE_PORT => route.source.set_port(port(value)?),
-            DESTINATION_PORT => route.destination.set_port(port(value)?),
+            IPV4_SOURCE | IPV6_SOURCE => route.hosts[0] = address(value)?,
+            IPV4_DESTINATION | IPV6_DESTINATION => route.hosts[1] = address(value)?,
+            SOURCE_PORT => route.ports[0] = port(value)?,
+            DESTINATION_PORT => route.ports[1] = port(value)?,
             _ => {}
         }
     }
@@ -58,10 +56,8 @@ pub(super) fn strip(mut bytes: &[u8]) -> Option<Payload<'_>> {
     })
 }
 
-fn address(value: &[u8]) -> Option<IpAddr> {
-    let v4 = <[u8; 4]>::try_from(value).map(IpAddr::from);
-    v4.or_else(|_| <[u8; 16]>::try_from(value).map(IpAddr::from))
-        .ok()
+fn address(value: &[u8]) -> Option<&[u8]> {
+    link::address(value).map(|_| value)
 }
 
 /// Ports take four bytes.

@@ -4,11 +4,11 @@
 //! gives the datagram once more, just as it would appear if it had not been fragmented.
 
 use std::collections::{BTreeMap, HashMap};
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::container::{Frame, FrameId};
 use super::ip::{Datagram, Fragment};
-use super::link::Route;
 use super::{Skip, Skipped};
 
 pub(super) const MAX_PENDING_MIB: usize = 32;
@@ -39,7 +39,7 @@ pub(super) struct Whole {
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Key {
-    route: Route,
+    ends: [SocketAddr; 2],
     protocol: u8,
     id: u32,
     depth: u8,
@@ -73,7 +73,7 @@ impl Reassembler {
     ) -> Result<Option<Whole>, Skip> {
         let piece = Piece::new(datagram, fragment).ok_or(Skip::Malformed)?;
         let key = Key {
-            route: datagram.route,
+            ends: datagram.route.ends(),
             protocol: datagram.protocol.0,
             id: fragment.id,
             depth: frame.depth,

@@ -125,9 +125,17 @@ impl Files {
 
     /// "frame 7", or among several files "frame 7 of n2.pcap".
     pub fn place(&self, file: usize, frame: u64) -> String {
-        match self.are_several() {
-            true => format!("frame {frame} of {}", self.name(file)),
-            false => format!("frame {frame}"),
+        let mut text = String::new();
+        self.append_place(&mut text, file, frame);
+        text
+    }
+
+    #[inline]
+    pub(crate) fn append_place(&self, text: &mut String, file: usize, frame: u64) {
+        text.push_str("frame ");
+        text.push_str(itoa::Buffer::new().format(frame));
+        if self.are_several() {
+            text.extend([" of ", self.name(file)]);
         }
     }
 }

@@ -14,7 +14,7 @@ const IPV6_HEADER_LEN: usize = 40;
 /// An IP packet behind its headers, without the link layer's trailer.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Datagram<'a> {
-    pub(super) route: Route,
+    pub(super) route: Route<'a>,
     pub(super) protocol: IpNextHeaderProtocol,
     pub(super) fragment: Option<Fragment>,
     /// The captured part of the payload.
@@ -31,6 +31,7 @@ pub(super) struct Fragment {
 }
 
 impl<'a> Datagram<'a> {
+    #[inline(always)]
     pub(super) fn parse(packet: &'a [u8]) -> Option<Self> {
         match packet.first()? >> 4 {
             4 => Self::parse_v4(packet),
@@ -59,6 +60,7 @@ impl<'a> Datagram<'a> {
     }
 
     /// Moves past extension headers, as far as the transport header or the data of a fragment.
+    #[inline(always)]
     pub(super) fn skip_extensions(mut self) -> Option<Self> {
         while self.fragment.is_none() {
             let header_len = match (self.protocol, self.bytes) {
@@ -81,6 +83,7 @@ impl<'a> Datagram<'a> {
         Some(self)
     }
 
+    #[inline(always)]
     fn parse_v4(packet: &'a [u8]) -> Option<Self> {
         let header = Ipv4Packet::new(packet)?;
         let header_len = usize::from(header.get_header_length()) * 4;
@@ -95,7 +98,7 @@ impl<'a> Datagram<'a> {
         let is_last = header.get_flags() & Ipv4Flags::MoreFragments == 0;
         let offset = header.get_fragment_offset() * 8;
         let datagram = Self {
-            route: Route::between(header.get_source().into(), header.get_destination().into()),
+            route: Route::between(&packet[12..16], &packet[16..20]),
             protocol: header.get_next_level_protocol(),
             fragment: Fragment::new(header.get_identification().into(), offset, is_last),
             bytes: rest.get(..len).unwrap_or(rest),
@@ -104,6 +107,7 @@ impl<'a> Datagram<'a> {
         datagram.skip_extensions()
     }
 
+    #[inline(always)]
     fn parse_v6(packet: &'a [u8]) -> Option<Self> {
         let header = Ipv6Packet::new(packet)?;
         let rest = &packet[IPV6_HEADER_LEN..];
@@ -112,7 +116,7 @@ impl<'a> Datagram<'a> {
             len => len,
         };
         let datagram = Self {
-            route: Route::between(header.get_source().into(), header.get_destination().into()),
+            route: Route::between(&packet[8..24], &packet[24..40]),
             protocol: header.get_next_header(),
             fragment: None,
             bytes: rest.get(..len).unwrap_or(rest),

@@ -32,7 +32,7 @@ const MACSEC: EtherType = EtherType(0x88e5);
 pub(super) struct Payload<'a> {
     pub(super) layer: Layer,
     /// As far as the link layer knows it.
-    pub(super) route: Route,
+    pub(super) route: Route<'a>,
     pub(super) bytes: &'a [u8],
 }
 
@@ -83,36 +83,48 @@ impl Application {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Route {
-    pub(super) source: SocketAddr,
-    pub(super) destination: SocketAddr,
+/// A packet's source and destination.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Route<'a> {
+    /// The addresses as they stand in a header, which is cheaper to pass on than an [`IpAddr`].
+    /// Any length but that of IPv4 or IPv6 means none.
+    pub(super) hosts: [&'a [u8]; 2],
+    pub(super) ports: [u16; 2],
 }
 
-impl Route {
-    pub(super) const UNKNOWN: Self = {
-        let nowhere = IpAddr::V4(Ipv4Addr::UNSPECIFIED);
-        Self::between(nowhere, nowhere)
-    };
+impl<'a> Route<'a> {
+    pub(super) const UNKNOWN: Self = Self::between(&[], &[]);
 
-    pub(super) const fn between(source: IpAddr, destination: IpAddr) -> Self {
+    pub(super) const fn between(source: &'a [u8], destination: &'a [u8]) -> Self {
         Self {
-            source: SocketAddr::new(source, 0),
-            destination: SocketAddr::new(destination, 0),
+            hosts: [source, destination],
+            ports: [0; 2],
         }
     }
 
-    pub(super) fn with_ports(mut self, source: u16, destination: u16) -> Self {
-        self.source.set_port(source);
-        self.destination.set_port(destination);
-        self
+    pub(super) fn with_ports(self, source: u16, destination: u16) -> Self {
+        let ports = [source, destination];
+        Self { ports, ..self }
     }
 
-    pub(super) fn ports(self) -> [u16; 2] {
-        [self.source.port(), self.destination.port()]
+    #[inline(always)]
+    pub(super) fn ends(self) -> [SocketAddr; 2] {
+        let end = |host, port| (address(host).unwrap_or(Ipv4Addr::UNSPECIFIED.into()), port).into();
+        [
+            end(self.hosts[0], self.ports[0]),
+            end(self.hosts[1], self.ports[1]),
+        ]
     }
 }
 
+#[inline(always)]
+pub(super) fn address(bytes: &[u8]) -> Option<IpAddr> {
+    let v4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
+    v4.or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from))
+        .ok()
+}
+
+#[inline(always)]
 pub(super) fn strip(link_type: u16, frame: &[u8]) -> Result<Payload<'_>, Skip> {
     let (layer, bytes) = match DataLink::from(u32::from(link_type)) {
         DataLink::ETHERNET => ethernet(frame),

@@ -35,13 +35,17 @@ impl Merger {
     }
 
     /// The frames of one file keep their order, even where its clock steps back.
-    #[inline]
+    #[inline(always)]
     pub(super) fn next_frame(&mut self) -> anyhow::Result<Option<Frame<'_>>> {
         if self.containers.len() == 1 {
             // A lone file's frames are not copied.
             let frame = self.containers[0].next_frame();
             return frame.with_context(|| format!("cannot read {}", self.files));
         }
+        self.earliest_frame()
+    }
+
+    fn earliest_frame(&mut self) -> anyhow::Result<Option<Frame<'_>>> {
         while let Some(file) = self.behind.pop() {
             self.read_head(file)?;
         }

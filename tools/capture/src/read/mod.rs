@@ -16,8 +16,10 @@ mod sctp;
 mod skipped;
 mod source;
 
+use std::collections::VecDeque;
 use std::fmt::Display;
 use std::io::Read;
+use std::mem;
 
 use anyhow::{Context, bail};
 use upsec_dataplane::wire::gtpu;
@@ -38,6 +40,9 @@ pub struct Reader {
     again: Option<Input>,
     frames: Merger,
     dissector: Dissector,
+    /// The messages that [`next_packet`](Self::next_packet) has yet to give, and the payload of its last.
+    copies: VecDeque<(Packet<'static>, Vec<u8>)>,
+    payload: Vec<u8>,
 }
 
 impl Reader {
@@ -61,6 +66,8 @@ impl Reader {
             again: None,
             frames: Merger::new(files, containers),
             dissector: Dissector::new(gtpu::PORT),
+            copies: VecDeque::new(),
+            payload: Vec::new(),
         })
     }
 
@@ -77,15 +84,44 @@ impl Reader {
         self.again.as_ref()
     }
 
-    /// The next message. Frames that are malformed or cut short are counted and skipped.
+    /// Gives `take` the messages that the next frame completes, without copying them. Returns false
+    /// after the last frame. Frames that are malformed or cut short are counted and skipped.
+    #[inline]
+    pub(crate) fn read_frame(
+        &mut self,
+        mut take: impl FnMut(&Packet<'_>) -> anyhow::Result<()>,
+    ) -> anyhow::Result<bool> {
+        let Some(frame) = self.frames.next_frame()? else {
+            return self.check_anything_was_readable().map(|()| false);
+        };
+        let mut taken = Ok(());
+        self.dissector.dissect(&frame, &mut |packet| {
+            if taken.is_ok() {
+                taken = take(packet);
+            }
+        });
+        taken.map(|()| true)
+    }
+
+    /// A copy of the next message.
     pub fn next_packet(&mut self) -> anyhow::Result<Option<Packet<'_>>> {
-        while !self.dissector.has_packet() {
-            match self.frames.next_frame()? {
-                Some(frame) => self.dissector.dissect(&frame),
-                None => return self.check_anything_was_readable().map(|()| None),
+        while self.copies.is_empty() {
+            let mut copies = mem::take(&mut self.copies);
+            let has_read = self.read_frame(|packet| {
+                let payload = &[];
+                copies.push_back((Packet { payload, ..*packet }, packet.payload.to_vec()));
+                Ok(())
+            })?;
+            self.copies = copies;
+            if !has_read {
+                break;
             }
         }
-        Ok(self.dissector.take_packet())
+        Ok(self.copies.pop_front().map(|(packet, payload)| {
+            self.payload = payload;
+            let payload = &self.payload;
+            Packet { payload, ..packet }
+        }))
     }
 
     /// Warns of all that could not be read, and returns the counts. Call it after the last packet.

@@ -53,16 +53,16 @@ impl Sctp {
     pub(super) fn add(
         &mut self,
         frame: FrameId,
-        route: Route,
+        route: Route<'_>,
         packet: &[u8],
         skipped: &mut Skipped,
-        mut deliver: impl FnMut(Route, Kind, &[u8]),
+        mut deliver: impl FnMut(Route<'_>, Kind, &[u8]),
     ) -> Result<(), Skip> {
         let (header, mut chunks) = packet.split_first_chunk::<12>().ok_or(Skip::Malformed)?;
         let port = |at: usize| u16::from_be_bytes([header[at], header[at + 1]]);
         let route = route.with_ports(port(0), port(2));
         let sender = Sender {
-            ports: route.ports(),
+            ports: route.ports,
             tag: word(header, 1),
         };
 
@@ -195,12 +195,12 @@ impl<'a> Chunk<'a> {
 }
 
 /// Some stacks send the protocol identifier in host byte order, or not at all.
-fn identify(ppid: u32, route: Route) -> Option<Application> {
+fn identify(ppid: u32, route: Route<'_>) -> Option<Application> {
     let mut all = Application::ALL.into_iter();
     let named = all
         .clone()
         .find(|it| [ppid, ppid.swap_bytes()].contains(&it.ppid_and_port().0));
-    named.or_else(|| all.find(|it| route.ports().contains(&it.ppid_and_port().1)))
+    named.or_else(|| all.find(|it| route.ports.contains(&it.ppid_and_port().1)))
 }
 
 fn word(header: &[u8; 12], index: usize) -> u32 {

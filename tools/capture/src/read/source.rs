@@ -124,6 +124,7 @@ impl Source {
     }
 
     /// The next `len` bytes, or fewer at the end of the stream. The caller bounds `len`.
+    #[inline]
     pub(super) fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
         if self.end - self.start < len {
             self.fill(len)?;
@@ -132,6 +133,7 @@ impl Source {
     }
 
     /// Consumes `len` bytes that [`peek`](Self::peek) has shown.
+    #[inline]
     pub(super) fn take(&mut self, len: usize) -> &[u8] {
         self.start += len;
         &self.buffer[self.start - len..self.start]
@@ -147,6 +149,7 @@ impl Source {
         self.is_empty
     }
 
+    #[cold]
     fn fill(&mut self, len: usize) -> io::Result<()> {
         self.buffer.copy_within(self.start..self.end, 0);
         (self.start, self.end) = (0, self.end - self.start);

@@ -10,6 +10,7 @@ use upsec_dataplane::wire::Teid;
 use upsec_dataplane::wire::sdap::Flow;
 
 use super::ledger::SessionId;
+use crate::algorithms::Pair;
 
 #[derive(Default)]
 pub(super) struct Batch {
@@ -34,6 +35,8 @@ pub(super) struct Trip {
     pub(super) clock: Duration,
     /// The session's tunnel in the pipelines.
     pub(super) teid: Teid,
+    /// Trips may overtake those of another pair.
+    pub(super) pair: Pair,
     pub(super) flow: Option<Flow>,
     pub(super) sdu: Range<usize>,
     /// Set once the sender has protected the packet.

@@ -17,6 +17,7 @@ use super::network::{Network, PATIENCE, Route, Sighting};
 use super::output::Outputs;
 use super::repair;
 use super::workers::{Sink, Workers};
+use crate::algorithms::Pair;
 use crate::follow::{Moment, Signal};
 use crate::{Files, Kind, Packet, Watcher};
 
@@ -236,8 +237,12 @@ impl<'a> Dispatcher<'a> {
             self.limited_ues
                 .extend(session.is_rate_limited().then_some(session.ue));
         }
+        let protection = session.decision.outcome.unwrap_or_default();
+        let mut pair = Pair::new(protection.cipher, protection.integrity);
         if !self.limited_ues.is_empty() && self.limited_ues.contains(&session.ue) {
             self.clock = self.clock.max(at.time);
+            // The UE's sessions share its limit, so their packets must keep their order.
+            pair = Pair::default();
         }
         let trip = Trip {
             session: id,
@@ -245,6 +250,7 @@ impl<'a> Dispatcher<'a> {
             captured_at: at.time,
             clock: self.clock,
             teid,
+            pair,
             flow: g_pdu.flow(),
             sdu: 0..0,
             pdu: None,

@@ -2,6 +2,7 @@
 
 use std::mem;
 use std::ops::Range;
+use std::time::Duration;
 
 use anyhow::Context;
 use upsec_dataplane::buffer::{Packet, Pool};
@@ -10,14 +11,18 @@ use upsec_dataplane::pipeline::{Event, Output, Pipeline, PipelineConfig, Port, S
 use upsec_dataplane::wire::gtpu::{self, Header};
 
 use super::batch::{Batch, Trip, keep};
+use crate::algorithms::Pair;
 
-/// The packets of one burst, in both directions together.
-const BURST: usize = 256;
+const BURST: usize = 64;
 
 pub(super) struct Link {
     node: Pipeline,
     ues: Pipeline,
     pool: Pool,
+    /// Buffers that have come out, which are cheaper to fill again than to give back to the pool.
+    spare: Vec<Packet>,
+    /// The indices of the trips that are due, by direction and algorithms.
+    queues: [[Vec<usize>; Pair::COUNT]; 2],
     burst: Vec<Packet>,
     output: Output,
     keep_pdus: bool,
@@ -30,6 +35,8 @@ impl Link {
             node: pipeline(Side::Node)?,
             ues: pipeline(Side::Ue)?,
             pool: Pool::new(BURST, MAX_PDU_LEN).context("cannot allocate packet buffers")?,
+            spare: Vec::new(),
+            queues: Default::default(),
             burst: Vec::with_capacity(BURST),
             output: Output::default(),
             keep_pdus,
@@ -66,33 +73,38 @@ impl Link {
         Ok(())
     }
 
-    /// Cuts the trips into bursts, each at one time.
+    /// Cuts the trips into bursts, each at one time, in one direction and under one pair of algorithms.
     fn carry_all(&mut self, batch: &mut Batch, mut trips: Range<usize>) {
-        while let [first, rest @ ..] = &batch.trips[trips.clone()] {
-            let same_time = rest
-                .iter()
-                .take(BURST - 1)
-                .take_while(|it| it.clock == first.clock);
-            let burst = trips.start..trips.start + 1 + same_time.count();
-            trips.start = burst.end;
-            self.carry(batch, burst.clone(), Side::Node);
-            self.carry(batch, burst, Side::Ue);
-        }
-    }
-
-    /// Takes those of the trips that start at `side` to the other, and checks what comes out.
-    fn carry(&mut self, batch: &mut Batch, trips: Range<usize>, side: Side) {
-        let now = batch.trips[trips.start].clock;
-        for index in trips {
-            let trip = &batch.trips[index];
-            if trip.direction == side.sends() {
-                let mut packet = g_pdu(&self.pool, trip, &batch.sdus[trip.sdu.clone()]);
-                packet.set_tag(index as u64 + 1);
-                self.burst.push(packet);
+        let mut queues = mem::take(&mut self.queues);
+        while let Some(first) = batch.trips[trips.clone()].first() {
+            let now = first.clock;
+            let same_time = batch.trips[trips.clone()].iter();
+            for trip in same_time.take_while(|it| it.clock == now) {
+                queues[trip.direction as usize][trip.pair.index()].push(trips.start);
+                trips.start += 1;
+            }
+            for side in [Side::Node, Side::Ue] {
+                for queue in &mut queues[side.sends() as usize] {
+                    for burst in queue.chunks(BURST) {
+                        self.carry(batch, burst, side, now);
+                    }
+                    queue.clear();
+                }
             }
         }
-        if self.burst.is_empty() {
-            return;
+        self.queues = queues;
+    }
+
+    /// Takes these trips from `side` to the other, and checks what comes out.
+    fn carry(&mut self, batch: &mut Batch, trips: &[usize], side: Side, now: Duration) {
+        for &index in trips {
+            let trip = &batch.trips[index];
+            let buffer = self.spare.pop().or_else(|| self.pool.take());
+            let packet = self
+                .burst
+                .push_mut(buffer.unwrap_or_else(|| Packet::new(&[])));
+            fill(packet, trip, &batch.sdus[trip.sdu.clone()]);
+            packet.set_tag(index as u64 + 1);
         }
         let (sender, receiver) = match side {
             Side::Node => (&mut self.node, &mut self.ues),
@@ -108,29 +120,33 @@ impl Link {
 
         mem::swap(&mut self.burst, &mut self.output.lower);
         receiver.process(now, Port::Lower, &mut self.burst, &mut self.output);
-        for packet in self.output.upper.drain(..) {
-            if let Some(trip) = trip_of(&mut batch.trips, &packet) {
+        for packet in &self.output.upper {
+            if let Some(trip) = trip_of(&mut batch.trips, packet) {
                 let original = &batch.sdus[trip.sdu.clone()];
-                trip.is_verified = gtpu::Message::parse(&packet)
+                trip.is_verified = gtpu::Message::parse(packet)
                     .is_ok_and(|it| it.teid() == trip.teid && it.payload() == original);
             }
         }
+        self.spare.append(&mut self.output.upper);
+        self.spare.truncate(BURST);
         self.output.lower.clear();
     }
 }
 
-/// The trip's packet as it enters a pipeline. One that is too long for a buffer is cut to a
-/// length that is still too long for PDCP, so that the pipeline drops and counts it.
+/// Makes `packet` the trip's G-PDU as it enters a pipeline. One that is too long for a buffer is
+/// cut to a length that is still too long for PDCP, so that the pipeline drops and counts it.
 #[inline]
-fn g_pdu(pool: &Pool, trip: &Trip, sdu: &[u8]) -> Packet {
+fn fill(packet: &mut Packet, trip: &Trip, sdu: &[u8]) {
     let sdu = &sdu[..sdu.len().min(MAX_PDU_LEN)];
-    let mut header = Header::g_pdu(trip.teid);
-    if let Some(flow) = trip.flow {
-        header = header.with_flow(trip.direction, flow);
+    let mut fill_behind = |header: &Header| {
+        if !(packet.refill(sdu) && header.prepend_to(packet)) {
+            *packet = header.packet(sdu);
+        }
+    };
+    match trip.flow {
+        Some(flow) => fill_behind(&Header::g_pdu(trip.teid).with_flow(trip.direction, flow)),
+        None => fill_behind(&Header::g_pdu(trip.teid)),
     }
-    let pooled = pool.copy_of(sdu);
-    let pooled = pooled.and_then(|mut packet| header.prepend_to(&mut packet).then_some(packet));
-    pooled.unwrap_or_else(|| header.packet(sdu))
 }
 
 /// Tag 0 marks what a pipeline sends on its own account.

@@ -1,12 +1,14 @@
 //! Replay: the user packets of a capture through PDCP, under the capture's own keys.
 //!
 //! One thread reads. It follows the signalling in `network`, which keeps the `ledger` of
-//! sessions, and `dispatch` deals each packet to the worker of its UE. A worker owns a `link`:
-//! a node's pipeline and the UEs', back to back. `workers` puts the results in order again.
+//! sessions, and `dispatch` has `workers` deal each packet to the `link` of its UE: a node's
+//! pipeline and the UEs', back to back. The `crew` of threads runs the links, and `workers` puts
+//! the results in order again.
 
 mod batch;
 mod bearers;
 mod content;
+mod crew;
 mod dispatch;
 mod keying;
 mod ledger;
@@ -36,7 +38,7 @@ use self::output::Outputs;
 pub use self::report::Report;
 pub use self::survey::Survey;
 use self::workers::Workers;
-use crate::{Encapsulation, Reader, Watcher};
+use crate::{Encapsulation, Packet, Reader, Watcher};
 
 /// How to replay, and what to write.
 #[derive(Debug)]
@@ -75,10 +77,11 @@ pub fn replay(
         &mut outputs,
         watcher,
     );
-    while let Some(packet) = reader.next_packet()? {
+    let mut take = |packet: &Packet<'_>| {
         let place = || files.place(packet.file, packet.frame);
-        (dispatcher.take(&packet)).with_context(|| format!("stopped at {}", place()))?;
-    }
+        (dispatcher.take(packet)).with_context(|| format!("stopped at {}", place()))
+    };
+    while reader.read_frame(&mut take)? {}
     let (ledger, totals) = dispatcher.finish()?;
     let skipped = reader.finish(watcher);
     warnings::of(ledger.sessions(), &totals).for_each(|it| watcher.warn(&it));

@@ -48,7 +48,7 @@ pub(super) struct Options {
     integrity: Option<Integrity>,
     #[command(flatten)]
     layout: Layout,
-    /// Worker threads, each pinned to a core [default: one for each core, up to 4]
+    /// Threads that protect and verify the packets [default: one for each core, up to 4]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
     workers: Option<u16>,
     /// Write the protected packets of both directions to this capture

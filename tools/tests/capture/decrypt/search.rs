@@ -1,5 +1,11 @@
 //! Finding what the key file leaves open.
 
+use upsec_capture::decrypt::{Options, decrypt};
+use upsec_capture::files::OutputFile;
+use upsec_capture::{Input, KeyEntry};
+use upsec_control::keys::NodeKey;
+use upsec_dataplane::crypto::Backend;
+
 use super::*;
 
 #[test]
@@ -225,4 +231,65 @@ fn new_keys_and_gaps_are_followed() {
         &format!("[[bearer]]\n{}[[bearer]]\n{}", kgnb(KGNB), kgnb([2; 32])),
         &[],
     );
+}
+
+#[test]
+fn mixed_streams_keep_their_order_through_many_batches_and_a_change_of_key() {
+    let mut rng = fastrand::Rng::with_seed(7);
+    let (mut traffic, mut counts, mut comments) = (Traffic::default(), [0; 4], Vec::new());
+    for frame in 1..=3000 {
+        let teid = rng.usize(..4);
+        let sender = Sender {
+            cipher: teid as u8,
+            integrity: Some(1 + teid as u8 % 3),
+            ..Sender::new(if teid == 2 && frame > 1500 {
+                [2; 32]
+            } else {
+                KGNB
+            })
+        };
+        let (count, drb) = (counts[teid], sender.drb);
+        counts[teid] += 1;
+        let len = rng.usize(28..400);
+        let sdu = |count| ip_packet(count, len);
+        traffic = traffic.f1u_with(sender, teid as u32, Downlink, count..count + 1, sdu);
+        comments.push(format!(
+            "MAC-I verified; frame {frame}, TEID {teid:#010x} at 10.0.0.2, DRB {drb} downlink, COUNT {count}"
+        ));
+    }
+    let keys = format!("[[bearer]]\n{}[[bearer]]\n{}", kgnb(KGNB), kgnb([2; 32]));
+    let outcome = traffic.decrypt(&keys, &[]);
+    assert!(outcome.sdus == traffic.sdus, "{}", outcome.report);
+    assert!(outcome.comments == comments);
+}
+
+#[test]
+fn a_low_limit_also_holds_for_the_short_searches_of_the_last_pass() {
+    let traffic = Traffic::default().f1u(Sender::new(KGNB), 1, Downlink, 0..1);
+    let scratch = Scratch::new();
+    let input = Input {
+        captures: vec![
+            scratch
+                .write("capture", pcap(DataLink::RAW, &traffic.frames))
+                .into(),
+        ],
+        gtp_port: Vec::new(),
+    };
+    for (search_limit, expected) in [(0, (0, 1)), (10_000, (1, 0))] {
+        let options = Options {
+            backend: Backend::best(),
+            keys: vec![KeyEntry::of_node_key(NodeKey::kgnb(KGNB))],
+            has_key_file: true,
+            credentials: None,
+            arfcns: Vec::new(),
+            keep_failed: false,
+            trust_keys: false,
+            search_limit,
+            interrupt: Default::default(),
+        };
+        let capture = input.open_rereadable(&options.interrupt).unwrap();
+        let out = OutputFile::create("/dev/null".as_ref(), &[]).unwrap();
+        let report = decrypt(capture, out, &options, &()).unwrap();
+        assert_eq!((report.deciphered, report.failed), expected);
+    }
 }

@@ -63,6 +63,7 @@ impl<'a> Access<'a> {
     }
 
     /// Takes any packet, and returns what it has brought to light.
+    #[inline]
     pub(super) fn push(&mut self, packet: &Packet<'_>) -> anyhow::Result<Vec<Found>> {
         let at = Moment::of(packet);
         let taken = match packet.kind {

@@ -3,6 +3,7 @@
 use upsec_dataplane::crypto::{Cipher, Direction, Engine, MAC_LEN, Suite};
 use upsec_dataplane::wire::pdcp::{Format, Rat};
 
+use crate::decrypt::burst;
 use crate::decrypt::clues::{AccessKey, Secret};
 use crate::decrypt::content::Content;
 use crate::decrypt::setting::{self, Mac, Opened, Setting};
@@ -123,6 +124,6 @@ impl Protection {
         let attempts = counts
             .iter()
             .map(|&count| (&setting, count, &pdu.bytes[..]));
-        Some(setting::open_all(engine, attempts))
+        Some(burst::open_all(engine, attempts))
     }
 }

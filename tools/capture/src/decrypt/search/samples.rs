@@ -3,6 +3,7 @@
 use upsec_dataplane::crypto::Engine;
 use upsec_dataplane::wire::pdcp::{Format, Rat};
 
+use crate::decrypt::burst;
 use crate::decrypt::content::{self, Content};
 use crate::decrypt::pdu::Layout;
 use crate::decrypt::setting::{self, Mac, Setting};
@@ -73,7 +74,7 @@ impl Samples<'_> {
             .0
             .iter()
             .map(|pdu| (&setting, setting.count(pdu, near), &pdu[..]));
-        let opened: Vec<_> = setting::open_all(engine, pdus)
+        let opened: Vec<_> = burst::open_all(engine, pdus)
             .into_iter()
             .flatten()
             .collect();

@@ -46,8 +46,10 @@ impl Survey {
     }
 
     pub(super) fn take(&mut self, packet: &Packet<'_>) -> anyhow::Result<()> {
+        if packet.kind == Kind::Gtp {
+            return Ok(());
+        }
         let networks = match (packet.kind, Signal::decode(packet)) {
-            (Kind::Gtp, _) => return Ok(()),
             (_, Some(Ok(signal))) => {
                 (self.core).follow(&signal, &mut self.clues, &mut self.stories)?;
                 Vec::from_iter(signal.message.location.map(|it| it.plmn))

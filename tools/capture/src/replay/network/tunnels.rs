@@ -1,8 +1,8 @@
 //! Which session a tunnel belongs to, and which way it runs.
 
-use std::collections::HashMap;
 use std::net::IpAddr;
 
+use ahash::AHashMap;
 use anyhow::ensure;
 use upsec_control::signalling::Tunnel;
 use upsec_dataplane::crypto::Direction;
@@ -13,11 +13,11 @@ use crate::replay::survey::opposite;
 
 #[derive(Default)]
 pub(super) struct Tunnels {
-    routes: HashMap<Tunnel, Routes>,
+    routes: AHashMap<Tunnel, Routes>,
     /// The addresses at which signalling has named each TEID.
-    addresses: HashMap<u32, Vec<IpAddr>>,
+    addresses: AHashMap<u32, Vec<IpAddr>>,
     /// The direction in which each address was last known to receive.
-    receivers: HashMap<IpAddr, Direction>,
+    receivers: AHashMap<IpAddr, Direction>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -65,12 +65,14 @@ impl Survey {
     pub(super) fn of(input: &Input) -> Self {
         let mut survey = Self::default();
         if let Ok(mut reader) = input.open(&()) {
-            while let Ok(Some(packet)) = reader.next_packet() {
-                match Signal::decode(&packet) {
+            let mut take = |packet: &Packet<'_>| {
+                match Signal::decode(packet) {
                     Some(Ok(signal)) => survey.take_signal(&signal),
-                    _ => survey.take(&packet),
+                    _ => survey.take(packet),
                 }
-            }
+                Ok(())
+            };
+            while let Ok(true) = reader.read_frame(&mut take) {}
         }
         survey
     }
