@@ -9,7 +9,6 @@ from .references import tracked
 from .shell import make_readers_folder
 
 NOT_YET = [
-    "docs/captures.md", "docs/decrypt.md", "docs/replay.md",
 
     "docs/performance.md",
 ]
