@@ -8,15 +8,10 @@ from .check import check
 from .references import tracked
 from .shell import make_readers_folder
 
-NOT_YET = [
-
-    "docs/performance.md",
-]
-
 has_failed = False
 with tempfile.TemporaryDirectory() as readers_folder:
     make_readers_folder(readers_folder)
-    for path in sys.argv[1:] or [it for it in tracked("*.md") if it not in NOT_YET]:
+    for path in sys.argv[1:] or tracked("*.md"):
         start = time.monotonic()
         faults, steps = check(path, readers_folder)
         for fault in faults:

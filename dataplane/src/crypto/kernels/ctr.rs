@@ -117,6 +117,7 @@ fn cipher_long<V: Vector, const STRIDE: usize>(key: impl Fn(usize) -> V, mut bod
         body = &mut body[STRIDE * V::BYTES..];
         counters = &counters[STRIDE * V::BYTES..];
     }
+    // The vectors before the last one. An empty body has no last one, and matches no count.
     let whole = body.len().wrapping_sub(1) / V::BYTES;
     macro_rules! by_count {
         ($($count:literal)*) => {
