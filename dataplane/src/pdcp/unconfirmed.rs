@@ -244,11 +244,13 @@ impl Unconfirmed {
         Some(self.sdu(&self.records[at]))
     }
 
+    /// Copies each SDU out.
     pub(crate) fn iter(&self) -> impl Iterator<Item = Sdu> {
-        self.records
-            .iter()
-            .filter(|it| !it.confirmed)
-            .map(|it| self.sdu(it))
+        self.outstanding().map(|it| self.sdu(it))
+    }
+
+    pub(crate) fn counts(&self) -> impl Iterator<Item = u32> {
+        self.outstanding().map(|it| it.count)
     }
 
     #[inline]
@@ -273,6 +275,10 @@ impl Unconfirmed {
         if self.records.is_empty() {
             (self.records, self.bytes) = Default::default();
         }
+    }
+
+    fn outstanding(&self) -> impl Iterator<Item = &Record> {
+        self.records.iter().filter(|it| !it.confirmed)
     }
 
     fn first_due(&self) -> Option<usize> {

@@ -26,7 +26,7 @@ impl Bearer<'_> {
         self.state.times.acknowledge = None;
 
         let queues = mem::take(&mut self.state.queues);
-        for sdu in queues.unconfirmed.iter().filter(|_| forward_to.is_some()) {
+        for sdu in forward_to.iter().flat_map(|_| queues.unconfirmed.iter()) {
             let copy = self.shared.generate(&sdu.bytes, sdu.origin.tag);
             self.forward(copy, sdu.origin.flow, Some(sdu.count));
         }

@@ -183,7 +183,7 @@ impl Bearer<'_> {
 
     pub(super) fn restart_credit(&mut self) {
         let queues = &mut self.state.queues;
-        let first = queues.unconfirmed.iter().next().map(|it| it.count.into());
+        let first = queues.unconfirmed.counts().next().map(u64::from);
         let next = first.unwrap_or(self.sender.numbering.next);
         queues.credit.iter_mut().for_each(|it| it.restart(next));
     }

@@ -75,7 +75,7 @@ impl Bearers {
             forwarded: tally.forwarded,
             copies_given_up: tally.copies_given_up,
             waiting: tally.waiting,
-            unconfirmed: queues.unconfirmed.iter().count() as u64,
+            unconfirmed: queues.unconfirmed.counts().count() as u64,
             next_count: sender.numbering.next,
             first_missing_count: receiver.window.first_missing,
         }
